@@ -1,0 +1,59 @@
+"""Linked multi-disease health-economic simulation.
+
+The names here are the whole public interface. Everything in the subpackages is free to change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from comorbid.errors import InputError, StudyWarning
+from comorbid.model.disease import Disease
+from comorbid.model.expression import Expr, Value
+from comorbid.model.functions import (
+    age,
+    apply_ratio,
+    bounded,
+    exp,
+    log,
+    male,
+    maximum,
+    minimum,
+    rate_from_risk,
+    risk_from_rate,
+    when,
+    year,
+)
+from comorbid.model.handles import History, State
+from comorbid.model.hooks import Demography, Linked, Sampler, hookimpl
+from comorbid.model.model import Model
+from comorbid.model.settings import Schema, Setting
+from comorbid.model.survival import survival
+from comorbid.model.treatment import Treatment
+
+if TYPE_CHECKING:
+    from comorbid.study.results import Results, read_results
+    from comorbid.study.study import Study, load
+
+__all__ = [  # noqa: RUF022
+    # Running studies
+    "load", "Study", "Results", "read_results", "InputError", "StudyWarning",
+    # Declaring a disease
+    "hookimpl", "Disease", "State", "History", "Treatment", "Expr", "Value", "Schema", "Setting",
+    "age", "male", "year", "when", "exp", "log", "minimum", "maximum", "bounded",
+    "rate_from_risk", "risk_from_rate", "apply_ratio", "survival",
+    # Supplying populations, or a way of linking
+    "Demography", "Model", "Sampler", "Linked",
+]  # fmt: skip
+
+# These bring in polars and dask, which declaring a disease or asking for help does not need.
+_LAZY = {"load": "study", "Study": "study", "Results": "results", "read_results": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'comorbid' has no attribute {name!r}")
+    return getattr(import_module(f"comorbid.study.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,56 @@
+"""Say in the user's terms what the engine found wrong."""
+
+from collections.abc import Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from comorbid.engine.layout import Fault
+from comorbid.errors import InputError
+from comorbid.model.expression import Expr, Uses, walk
+from comorbid.model.grid import Grid
+
+
+def check_bounds(roots: Iterable[Expr], grid: Grid) -> None:
+    """Refuse any bounded value that is out of bounds whoever the person is."""
+    limited = [e for e in walk(*roots) if e.op == "bounded" and not e.uses & Uses.PERSON]
+    for e in sorted(limited, key=lambda e: sum(1 for _ in walk(e))):  # causes before effects
+        if (wrong := np.isnan(grid.full(e))).any():
+            cell, place = grid.first(wrong)
+            raise InputError(
+                f"{grid.full(e.args[0])[cell]:.6g}{place} is not {e.value[2]}.{_inputs(e)}"
+            )
+
+
+def refuse_curve(what: str, curve: Expr, grid: Grid, wrong: Any) -> NoReturn:
+    check_bounds([curve], grid)
+    cell, place = grid.first(wrong)
+    value = np.broadcast_to(grid.full(curve), wrong.shape)[cell]
+    raise InputError(f"{_capital(what)} is {value:.6g}{place}, which it cannot be.{_inputs(curve)}")
+
+
+def describe(fault: Fault) -> str:
+    """The message for a fault found while simulating, with a place for the person's {age}."""
+    kind, _, name = fault.what.partition(":")
+    if kind == "endless":
+        return (
+            f"{name} keeps happening at age {{age}}: one life had over a million events. Make "
+            "the event end the condition that allows it, or give it a delay above 0."
+        )
+    if kind == "rare":
+        return f"Almost nobody can be drawn for {name}. Make it less extreme."
+    limits = dict.fromkeys(e.value[2] for e in walk(*fault.parts) if e.op == "bounded")
+    needs = f" It needs {'; '.join(limits)}." if limits else ""
+    return (
+        f"{_capital(fault.what)} was out of range or undefined for a person aged {{age}}."
+        f"{needs}{_inputs(*fault.parts)}"
+    )
+
+
+def _inputs(*parts: Expr) -> str:
+    names = sorted({e.name for e in walk(*parts) if e.op == "param" and "#" not in e.name})
+    return f" Check {', '.join(names)}." if names else " Check the plugin's formula."
+
+
+def _capital(text: str) -> str:
+    return "The" + text[3:] if text.startswith("the ") else text

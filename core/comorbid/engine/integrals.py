@@ -1,0 +1,208 @@
+"""Keep hazards and flows up to date.
+
+Each is an integral whose inputs are fixed between updates. An update that finds them unchanged
+does nothing at all, which is why an inert disease or treatment changes no digit.
+"""
+
+from functools import reduce
+from math import inf
+from operator import or_
+
+from comorbid.engine import draws
+from comorbid.engine.emit import Cell, Operand, Val
+from comorbid.engine.expressions import Scope
+from comorbid.engine.frame import Frame
+from comorbid.engine.layout import Use
+from comorbid.engine.plan import Item, timers_of
+from comorbid.engine.smooth import Shape, walker
+from comorbid.model.expression import ZERO, Expr
+
+Walkers = dict[tuple[Expr, ...], Frame]
+
+
+class Integral:
+    """What hazards and flows share: factor, row and smooth inputs, and the time they were set."""
+
+    def __init__(self, item: Item, use: Use, what: str, whole: Expr, walkers: Walkers) -> None:
+        self.item, self.form, self.use, self.what, self.whole = item, item.form, use, what, whole
+        self.shape = (
+            None if self.form.active is ZERO else Shape(self.form, use in ("cost", "health"))
+        )
+        self._walkers = walkers
+
+    def cell(self, f: Frame, name: str) -> Cell:
+        return f.whole((self.item, name)) if name in ("row", "active") else f[self.item, name]
+
+    def update(self, f: Frame) -> None:
+        """Close the period under the old inputs, and open one under the new."""
+        scope = Scope(f)
+        factor = scope.number(self.form.factor)
+        row = f.row(self.form.curves, self.use, self.what, scope.number(self.form.index).whole())
+        inputs = [(self.cell(f, "factor"), factor)]
+        if not (self.form.flat and self.use == "hazard") or self.shape:
+            inputs.append((self.cell(f, "row"), factor.truth().select(row, 0)))
+        if self.shape:
+            active = scope.truth(self.form.active) & factor.truth()
+            held = [f.local(0) for _ in self.shape.inputs]
+            with f.when(active):
+                inner = scope.fork()
+                for local, e in zip(held, self.shape.inputs, strict=True):
+                    local.set(inner.number(e))
+            inputs.append((self.cell(f, "active"), active.whole()))
+            inputs += [(f.memory.cell(self._slots(f) + i), x.get()) for i, x in enumerate(held)]
+        changed = reduce(or_, (~cell.get().bits().equals(new.bits()) for cell, new in inputs))
+        with f.when(changed):
+            self.settle(f)
+            for cell, new in inputs:
+                cell.set(new)
+            self.cell(f, "start").set(f["now"].get())
+            self.begin(f, factor, row)
+
+    def settle(self, f: Frame) -> None:
+        """Account for the time since the inputs were set."""
+        if self.shape is None:
+            return self.settle_curve(f)
+        with f.either(self.cell(f, "active").get().truth()) as (smooth, plain):
+            with smooth:
+                self.settle_smooth(f)
+            with plain:
+                self.settle_curve(f)
+        return None
+
+    def walk(self, f: Frame, start: Val, stop: Val, budget: Operand = inf, force: float = 0) -> Val:
+        """The smooth integral between two times, without the factor."""
+        assert self.shape is not None
+        if self.shape.identity not in self._walkers:
+            self._walkers[self.shape.identity] = walker(f, self.shape)
+        function, row = self._walkers[self.shape.identity], self.cell(f, "row").get()
+        area = f.run(function, self._slots(f), row, start, stop, budget, force)
+        self.check(f, area + 1e-12)
+        return area
+
+    def check(self, f: Frame, value: Val) -> Val:
+        valid = (value >= 0) & (value < inf) if self.use == "hazard" else abs(value) < inf
+        f.require(valid, self.what, self.whole)
+        return valid
+
+    def _slots(self, f: Frame) -> int:
+        assert self.shape is not None
+        return f.layout.place((self.item, "slots"), len(self.shape.inputs))
+
+    def begin(self, f: Frame, factor: Val, row: Val) -> None:
+        self.check(f, factor)
+
+    def settle_curve(self, f: Frame) -> None:
+        raise NotImplementedError
+
+    def settle_smooth(self, f: Frame) -> None:
+        raise NotImplementedError
+
+
+class Hazard(Integral):
+    """An event happens when its accumulated hazard has used up a unit exponential draw."""
+
+    def __init__(self, item: Item, walkers: Walkers) -> None:
+        assert item.event.rate is not None
+        super().__init__(item, "hazard", f"the rate of {item.event.name}", item.event.rate, walkers)
+        self.name = item.event.name
+
+    def update(self, f: Frame) -> None:
+        super().update(f)
+        if self.shape:
+            # The smooth inputs hold only until their next timer, which brings us back here.
+            with f.when(self.cell(f, "active").get().truth()):
+                timers = timers_of(*self.form.smooth_parts())
+                limit = reduce(Val.at_most, (f.due(t).get() for t in timers), f["end"].get())
+                budget = self.cell(f, "left").get() / self.cell(f, "factor").get()
+                self.walk(f, self.cell(f, "start").get(), limit, budget)
+                f.due(self.name).set(_not_before(f["reached"].get(), f["now"].get()))
+
+    def reset(self, f: Frame) -> None:
+        """After the event: the next update starts from a new draw."""
+        for name in ("factor", "drawn", *["active"] * bool(self.shape)):
+            self.cell(f, name).set(0)
+
+    def begin(self, f: Frame, factor: Val, row: Val) -> None:
+        f.due(self.name).set(inf)
+        with f.when(self.check(f, factor) & (factor > 0)):
+            left = self.cell(f, "left")
+            with f.when(self.cell(f, "drawn").get().equals(0)):
+                u = f.uniform(self.name, "clock", f.whole(("times", self.name)).get())
+                left.set(draws.exponential(u))
+                self.cell(f, "drawn").set(1)
+            now, needed = f["now"].get(), (left.get() / factor).at_most(1e280)
+            if self.form.flat:
+                f.due(self.name).set(now + needed)
+            else:
+                self.cell(f, "base").set(base := f.accumulated(row))
+                age, more = f.age_reaching(row, base + needed)
+                f.due(self.name).set((age.real() - f["entry_age"].get() + more).at_least(now))
+
+    def settle_curve(self, f: Frame) -> None:
+        if self.form.flat:
+            self._use(f, f["now"].get() - self.cell(f, "start").get())
+        else:
+            with f.when(self.cell(f, "factor").get() > 0):
+                self._use(f, f.accumulated(self.cell(f, "row").get()) - self.cell(f, "base").get())
+
+    def settle_smooth(self, f: Frame) -> None:
+        self._use(f, self.walk(f, self.cell(f, "start").get(), f["now"].get()))
+
+    def _use(self, f: Frame, area: Val) -> None:
+        left = self.cell(f, "left")
+        left.set((left.get() - self.cell(f, "factor").get() * area).at_least(0))
+
+
+def _not_before(time: Val, now: Val) -> Val:
+    """Also makes an invalid time never, so that the life can end and report its fault."""
+    return (time < inf).select(time.at_least(now), inf)
+
+
+class Accrual(Integral):
+    """A running cost or a utility, added to its account both plain and discounted."""
+
+    def __init__(self, item: Item, walkers: Walkers) -> None:
+        flow = item.flow
+        assert flow.kind != "tally"
+        super().__init__(item, flow.kind, flow.account, flow.amount, walkers)
+
+    def begin(self, f: Frame, factor: Val, row: Val) -> None:
+        self.check(f, factor)
+        for version, total in enumerate(f.still_to_come(row, self.use)):
+            self.cell(f, f"base {version}").set(total)
+
+    def settle_curve(self, f: Frame) -> None:
+        with f.when(self.cell(f, "factor").get().truth()):
+            for version, total in enumerate(f.still_to_come(self.cell(f, "row").get(), self.use)):
+                self._add(f, version, self.cell(f, f"base {version}").get() - total)
+
+    def settle_smooth(self, f: Frame) -> None:
+        for version, force in enumerate((0, f.force(self.use))):
+            start = self.cell(f, "start").get()
+            self._add(f, version, self.walk(f, start, f["now"].get(), force=force))
+
+    def _add(self, f: Frame, version: int, area: Val) -> None:
+        f["account", self.item.flow.account, version].add(self.cell(f, "factor").get() * area)
+
+
+class Tally(Integral):
+    """An integral summed over people by sex and age, for calibration."""
+
+    def __init__(self, item: Item, walkers: Walkers, position: int) -> None:
+        super().__init__(item, "value", item.flow.account, item.flow.amount, walkers)
+        self._position = position
+
+    def settle_curve(self, f: Frame) -> None:
+        self._by_age(f, smooth=False)
+
+    def settle_smooth(self, f: Frame) -> None:
+        self._by_age(f, smooth=True)
+
+    def _by_age(self, f: Frame, smooth: bool) -> None:
+        factor, row, start = (self.cell(f, name).get() for name in ("factor", "row", "start"))
+        born, now = f["entry_age"].get(), f["now"].get()
+        first = (f["sex"].get() + 2 * self._position) * f.layout.row.section
+        with f.when(factor.truth()), f.count((born + start).whole(), f["age"].get() + 1) as age:
+            a, b = (age.real() - born).at_least(start), (age.real() + 1 - born).at_most(now)
+            area = self.walk(f, a, b) if smooth else f.section(row, 0, age) * (b - a)
+            f.memory.cell(first + age + f.layout.cells["tallies"]).add(factor * area)

@@ -1,0 +1,114 @@
+"""A model ready to run: machine code and numbers, with no tie to the plugins that declared it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from comorbid.engine import native
+from comorbid.engine.binding import aligned, bind
+from comorbid.engine.entry import ENTRANTS, MALE_SHARE
+from comorbid.engine.faults import describe
+from comorbid.engine.loop import BATCH, Program, write_program
+from comorbid.engine.plan import Blueprint, Entry, Flow
+from comorbid.errors import InputError
+from comorbid.model.grid import Grid
+from comorbid.model.model import Model
+from comorbid.model.parameters import Array, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    text: str
+    data: Array
+    columns: tuple[str, ...]
+    events: tuple[str, ...]
+    memory: int
+    tallies: tuple[int, int, int]  # where they start, how many there are, and their length
+    fault_age: int
+    faults: tuple[str, ...]
+
+    @property
+    def address(self) -> int:
+        return native.address(self.text, "live")
+
+    def refuse(self, fault: int, memory: Array) -> InputError:
+        age = f"{memory[self.fault_age]:.1f}"
+        return InputError(self.faults[fault - 1].replace("{age}", age))
+
+    def lives(self, stream: int, first: int, count: int) -> tuple[Array, Array]:
+        """Each person's outcomes as [column, person], and rows of (person, event, time, age)."""
+        live, memory = native.function(self.text, "live", 7), aligned(self.memory)
+        output = np.empty((-(-count // BATCH), len(self.columns), BATCH))
+        room = 16 * count
+        while True:
+            log = np.zeros(2 + 4 * room)
+            log[0] = room
+            for batch, start in zip(output, range(0, count, BATCH), strict=True):
+                people = first + start, min(BATCH, count - start)
+                places = memory.ctypes.data, self.data.ctypes.data
+                if fault := live(*places, stream, *people, batch.ctypes.data, log.ctypes.data):
+                    raise self.refuse(fault, memory)
+            if (length := int(log[1])) <= room:
+                return np.hstack(list(output))[:, :count], log[2:].reshape(-1, 4)[:length]
+            room = length
+
+    def read_tallies(self, memory: Array) -> Array:
+        """As [tally, sex, age]."""
+        start, count, length = self.tallies
+        return memory[start : start + 2 * count * length].reshape(count, 2, length).copy()
+
+
+def program_for(model: Model, flows: Iterable[Flow], discounts: Mapping[str, float]) -> Program:
+    """The model's machine code. Models that differ only in their numbers share one."""
+    population = model.population
+    blueprint = Blueprint(
+        tuple(_entries(model)),
+        model.having,
+        (*model.events.values(), model._other_death()),
+        tuple(flows),
+        population.max_age,
+        population.exact_age,
+        population.horizon,
+        discounts["cost"],
+        discounts["health"],
+    )
+    return write_program(blueprint, population.years)
+
+
+def build(
+    model: Model,
+    flows: Sequence[Flow],
+    discounts: Mapping[str, float],
+    switches: Mapping[str, float],
+) -> Kernel:
+    program, shares = program_for(model, flows, discounts), model.population.shares
+    by_sex = shares.sum(axis=1, keepdims=True)
+    values = {**model.values, **switches, MALE_SHARE.name: float(by_sex[1, 0] / by_sex.sum())}
+    values[ENTRANTS.name] = Table.by_age(shares / np.where(by_sex > 0, by_sex, 1))
+    layout = program.layout
+    return Kernel(
+        program.text,
+        bind(layout, Grid(model.population, values), dict(discounts)),
+        program.columns,
+        program.events,
+        layout.size,
+        (layout.cells["tallies"], sum(f.kind == "tally" for f in flows), layout.row.section),
+        layout.cells["fault_age"],
+        tuple(map(describe, layout.faults)),
+    )
+
+
+def _entries(model: Model) -> list[Entry]:
+    """Each disease after those that tilt it."""
+    after = {
+        key: sorted(
+            {name.partition(".")[0] for name in d.tilt.ratio.reads() if "." in name} - {key}
+        )
+        for key, d in model.diseases.items()
+        if d.tilt
+    }
+    order = TopologicalSorter({key: after.get(key, []) for key in model.diseases}).static_order()
+    found = [(key, model.diseases[key]) for key in order if key in model.diseases]
+    return [Entry(key, tuple(d.variables.items()), d.tilt) for key, d in found]

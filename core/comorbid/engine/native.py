@@ -1,0 +1,73 @@
+"""Turn LLVM text into a function in this process."""
+
+import ctypes
+import re
+from functools import cache
+from threading import Lock
+from typing import Any
+
+import llvmlite.binding as llvm
+
+_lock = Lock()
+_loaded: dict[str, tuple[Any, int]] = {}  # the engine is kept because it owns the code
+
+
+def address(text: str, name: str) -> int:
+    """The address of the text's one public function. Each text is compiled once."""
+    with _lock:
+        if text not in _loaded:
+            for function in set(re.findall(r'@"comorbid_(\w+)"', text)):
+                llvm.add_symbol(f"comorbid_{function}", _from_scipy(function))
+            machine = _target().create_target_machine(
+                cpu=llvm.get_host_cpu_name(), features=_features(), opt=2, jit=True
+            )
+            module = llvm.parse_assembly(text)
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.verify()
+            options = llvm.create_pipeline_tuning_options(speed_level=2)
+            options.loop_vectorization = options.slp_vectorization = False
+            options.loop_unrolling = False
+            passes = llvm.create_pass_builder(machine, options)
+            passes.getModulePassManager().run(module, passes)
+            engine = llvm.create_mcjit_compiler(module, machine)
+            engine.finalize_object()
+            _loaded[text] = engine, engine.get_function_address(name)
+        return _loaded[text][1]
+
+
+def function(text: str, name: str, arguments: int) -> Any:
+    """A callable of integers and addresses, which runs without holding the interpreter lock."""
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_uint64] * arguments)(address(text, name))
+
+
+@cache
+def _target() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple())
+
+
+def _features() -> str:
+    try:
+        return str(llvm.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot ask on every platform
+        return ""
+
+
+def _from_scipy(name: str) -> int:
+    """The real-valued C function behind one of scipy's special functions."""
+    from scipy.special import cython_special  # type: ignore[attr-defined, unused-ignore]
+
+    signature_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+        ("PyCapsule_GetName", ctypes.pythonapi)
+    )
+    pointer_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    for exported, capsule in cython_special.__pyx_capi__.items():  # type: ignore[attr-defined, unused-ignore]
+        signature = signature_of(capsule)
+        if re.fullmatch(rf"(__pyx_fuse_\d+)?{name}", exported) and signature.startswith(
+            b"double ("
+        ):
+            return int(pointer_in(capsule, signature))
+    raise RuntimeError(f"This version of scipy does not export {name}.")

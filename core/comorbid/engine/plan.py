@@ -1,0 +1,158 @@
+"""Work out what the loop must keep up to date, and what each event disturbs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from comorbid.engine.forms import Form, split
+from comorbid.model.declaration import Event, Tilt
+from comorbid.model.expression import ZERO, Expr, Uses, needed, node, walk
+
+NEW_YEAR = node("year")
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Something to integrate over each life, into an account or a tally by age."""
+
+    account: str
+    amount: Expr
+    kind: Literal["cost", "health", "tally"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One disease's values at entry, in the order they are drawn."""
+
+    disease: str
+    variables: tuple[tuple[str, Expr], ...]
+    tilt: Tilt | None
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """Everything that the machine code depends on. No parameter's value is among it."""
+
+    entries: tuple[Entry, ...]
+    having: Expr
+    events: tuple[Event, ...]
+    flows: tuple[Flow, ...]
+    max_age: int
+    exact_age: float | None
+    horizon: float | None
+    cost_discount: float
+    health_discount: float
+
+
+@dataclass(eq=False)
+class Item:
+    """One thing that is brought up to date when what it reads has changed.
+
+    A timer wakes the loop when a condition of time or age changes. A stopwatch notes when an
+    event became possible. A clock holds the time of an event. A flow accrues.
+    """
+
+    kind: Literal["timer", "stopwatch", "clock", "flow"]
+    reads: set[str | Expr] = field(default_factory=set)  # variables by name, and timers
+    timer: Expr = ZERO
+    event: Event = field(default_factory=lambda: Event(""))
+    flow: Flow = field(default_factory=lambda: Flow("", ZERO, "cost"))
+    form: Form = field(default_factory=Form)
+
+
+def timers_of(*roots: Expr) -> list[Expr]:
+    """The subexpressions that change without any event."""
+    found: dict[Expr, None] = {}
+    seen: set[tuple[Expr, bool]] = set()
+
+    def visit(e: Expr, watched: bool) -> None:
+        if (e, watched) in seen:
+            return
+        seen.add((e, watched))
+        if e.op == "passed":
+            found[e] = None
+            watched = False  # the moment itself moves if it depends on age
+        elif (
+            e.uses & Uses.AGE
+            and not watched
+            and (e.op in ("lt", "le", "eq") or not e.uses & Uses.PERSON)
+        ):
+            found[e], watched = None, True
+        if e.uses & Uses.YEAR:
+            found[NEW_YEAR] = None
+        for arg in e.args:
+            visit(arg, watched)
+
+    for root in roots:
+        visit(root, False)
+    return list(found)
+
+
+class Plan:
+    """The events in the order that breaks ties, and the items in the order they are updated."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self.blueprint = blueprint
+        self.events = sorted(blueprint.events, key=lambda event: (not event.fatal, event.name))
+        self.variables = self._variables_in_use()
+        self._timers: dict[Expr, Item] = {}
+        stopwatches = [
+            Item("stopwatch", self._reads(event.when), event=event)
+            for event in self.events
+            if event.began in self.variables
+        ]
+        self.clocks = {event.name: self._clock(event) for event in self.events if not event.on}
+        self.flows = [self._flow(flow) for flow in blueprint.flows]
+        self.timers = list(self._timers.values())
+        self.items = [*stopwatches, *self.timers, *self.clocks.values(), *self.flows]
+
+    def disturbed(self, changes: Iterable[str | Expr], own: Iterable[Item]) -> list[Item]:
+        """The items to update once these variables or timers have changed."""
+        changed, chosen = set(changes), set(own)
+        for item in self.items:
+            if item in chosen or item.reads & changed:
+                chosen.add(item)
+                if item.kind == "stopwatch":
+                    changed.add(str(item.event.began))
+        return [item for item in self.items if item in chosen]
+
+    def _variables_in_use(self) -> set[str]:
+        blueprint = self.blueprint
+        sources = {name: [e] for entry in blueprint.entries for name, e in entry.variables}
+        roots = [blueprint.having, *(flow.amount for flow in blueprint.flows)]
+        for entry in blueprint.entries:
+            roots += [entry.tilt.ratio, entry.tilt.largest] if entry.tilt else []
+        for event in self.events:
+            roots += [event.when] if is_immediate(event) else event.expressions()
+            roots += [cost.amount for cost in event.costs]
+            for name, value in event.sets:
+                sources[name].append(value)
+        return needed(roots, sources)
+
+    def _clock(self, event: Event) -> Item:
+        if event.rate is None:
+            parts = [event.when] if is_immediate(event) else event.expressions()
+            return Item("clock", self._reads(*parts), event=event)
+        form = split(node("where", event.when, event.rate, 0))
+        return Item("clock", self._form_reads(form), event=event, form=form)
+
+    def _flow(self, flow: Flow) -> Item:
+        form = split(flow.amount)
+        return Item("flow", self._form_reads(form), flow=flow, form=form)
+
+    def _form_reads(self, form: Form) -> set[str | Expr]:
+        by_year = any(curve.uses & Uses.YEAR for curve in form.curves)
+        return self._reads(form.factor, form.index, *form.smooth_parts(), *[NEW_YEAR] * by_year)
+
+    def _reads(self, *roots: Expr) -> set[str | Expr]:
+        timers = timers_of(*roots)
+        for timer in timers:
+            if timer not in self._timers:
+                self._timers[timer] = item = Item("timer", timer=timer)
+                item.reads = self._reads(timer)
+        return {*timers, *(e.name for e in walk(*roots) if e.op == "var")}
+
+
+def is_immediate(event: Event) -> bool:
+    """Whether it happens as soon as it is possible, so that no time need be kept."""
+    return event.delay is ZERO and event.began is not None

@@ -1,0 +1,48 @@
+"""Keep up to date whatever is due at a known time: timers, stopwatches and fixed delays."""
+
+from math import inf
+
+from comorbid.engine.expressions import Scope
+from comorbid.engine.frame import Frame
+from comorbid.engine.plan import NEW_YEAR, is_immediate
+from comorbid.model.declaration import Event
+from comorbid.model.expression import INSTANT, Expr
+
+
+def update_timer(f: Frame, timer: Expr) -> None:
+    """Set the next time at which the expression changes by itself."""
+    due = f.due(timer)
+    if timer is NEW_YEAR:
+        due.set((f["year"].get() + 1).real())
+    elif timer.op == "passed":
+        moment = Scope(f).number(timer.args[0])
+        due.set((moment > f["now"].get() + INSTANT).select(moment, inf))
+    else:
+        present, age = Scope(f).number(timer), f.local(f["age"].get())
+        with f.loop() as leave_if:
+            age.add(1)
+            leave_if(age.get() >= f.layout.row.max_age)
+            leave_if(~Scope(f, age=age.get()).number(timer).equals(present))
+        due.set(age.get().real() - f["entry_age"].get())
+
+
+def update_stopwatch(f: Frame, event: Event) -> None:
+    """Note the time if the event has just become possible."""
+    possible, stopped = Scope(f).truth(event.when), f["stopped", event.name]
+    began = f["var", event.began]
+    began.set((possible & stopped.get().truth()).select(f["now"].get(), began.get()))
+    stopped.set((~possible).real())
+
+
+def update_delay(f: Frame, event: Event) -> None:
+    assert event.delay is not None
+    scope, now, due = Scope(f), f["now"].get(), f.due(event.name)
+    possible, time = scope.truth(event.when), now
+    if not is_immediate(event):
+        time = scope.number(event.origin) + scope.number(event.delay)
+        valid = time < inf
+        f.require(valid | ~possible, f"the delay of {event.name}", event.delay)
+        possible &= valid
+        if event.began is None:  # timed from another event: a moment that was missed stays missed
+            possible &= (time >= now - INSTANT) | (due.get() < inf)
+    due.set(possible.select(time.at_least(now), inf))

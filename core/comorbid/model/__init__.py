@@ -1,0 +1,1 @@
+"""The language: expressions, parameters, the disease builder and the hooks."""

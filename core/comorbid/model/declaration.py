@@ -1,0 +1,59 @@
+"""A declared disease as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from comorbid.model.expression import ONE, ZERO, Expr
+
+
+@dataclass(frozen=True)
+class Cost:
+    amount: Expr
+    category: str
+    shared: bool = False  # paid once for each person, at the highest amount any disease claims
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that can happen while `when` holds: at a `rate`, after a `delay`, or `on` others."""
+
+    name: str
+    when: Expr = ONE
+    rate: Expr | None = None
+    delay: Expr | None = None
+    origin: Expr = ZERO  # the time from which a delay runs
+    began: str | None = None  # a variable to keep at the time `when` last became true
+    on: tuple[str, ...] = ()
+    chance: Expr = ONE
+    sets: tuple[tuple[str, Expr], ...] = ()  # all computed from the state before the event
+    costs: tuple[Cost, ...] = ()
+    fatal: bool = False
+    population_rate: Expr | None = None  # what the rate must average among those at risk
+
+    def expressions(self) -> list[Expr]:
+        """Everything that decides whether and when it happens."""
+        parts = (self.when, self.rate, self.delay, self.origin, self.chance)
+        return [part for part in parts if part is not None]
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """Makes each entry state of a disease `ratio` times as likely, given other diseases' states."""
+
+    ratio: Expr
+    largest: Expr  # the largest that the ratio can be, given those other states
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """One disease. All names are full names, and variables are in the order they are drawn."""
+
+    variables: Mapping[str, Expr]  # the value at entry
+    events: Mapping[str, Event]
+    conditions: Mapping[str, Expr]
+    treatments: tuple[str, ...] = ()
+    utility: Expr = ONE
+    costs: tuple[Cost, ...] = ()
+    other_deaths: Expr = ONE  # a hazard ratio on deaths from other causes
+    population_deaths: Expr | None = None
+    tilt: Tilt | None = None

@@ -1,0 +1,440 @@
+"""The builder that a plugin declares its disease with."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from comorbid.errors import InputError, suggest
+from comorbid.model.declaration import Cost, Declaration, Event
+from comorbid.model.expression import (
+    LONG_AGO,
+    NOW,
+    ONE,
+    ZERO,
+    Expr,
+    Uses,
+    Value,
+    expr,
+    node,
+    variable,
+    walk,
+)
+from comorbid.model.expression import condition as truth
+from comorbid.model.functions import bounded, probability
+from comorbid.model.functions import when as choose
+from comorbid.model.handles import History, State
+from comorbid.model.parameters import Parameter, switch
+from comorbid.model.settings import Schema, Setting
+from comorbid.model.survival import Survival
+from comorbid.model.treatment import Course, Profile, Treatment
+from comorbid.model.units import expect
+from comorbid.model.values import read_parameter
+
+NAME = re.compile(r"\w[\w-]*")
+
+
+class EventOptions(TypedDict, total=False):
+    """The keywords of `Disease.event` and `Disease.death`."""
+
+    when: Value
+    rate: Value
+    after: Value | Survival
+    since: History
+    elapsed: Value
+    hazard_ratio: Value
+    on: History | Sequence[History]
+    chance: Value
+    sets: Mapping[Any, Value | str | Mapping[str, Value]]
+    cost: Value | Mapping[str, Value]
+    population_rate: Value
+
+
+class _Prices(Schema):
+    currency: str
+    year: int
+
+
+class Parameters:
+    """The parameters of a file, as attributes."""
+
+    def __init__(self, values: Mapping[str, Expr], file: Path) -> None:
+        self._values, self._file = values, file
+
+    def __getattr__(self, name: str) -> Expr:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._values:
+            raise InputError(f'{self._file} has no "{name}". {suggest(name, self._values)}')
+        return self._values[name]
+
+    __getitem__ = __getattr__
+
+
+class Disease:
+    """Collects one disease's parameters, states, events, treatments, utilities and costs."""
+
+    def __init__(self, key: str, setting: Setting, life_table: Expr) -> None:
+        self.life_table = life_table
+        """The population's death rate from all causes, at the person's age and sex."""
+        self._key = key
+        self._setting = setting
+        self._settings_read = False
+        self._prices: tuple[str, int | None] | None = None
+        self._parameters: dict[str, Parameter] = {}
+        self._variables: dict[str, Expr] = {}
+        self._events: dict[str, Event] = {}
+        self._conditions: dict[str, Expr] = {}
+        self._treatments: dict[str, str] = {}  # the name that strategies offer each under
+        self._timed: set[str] = set()
+        self._undated: set[str] = set()
+        self._costs: list[Cost] = []
+        self._utility = self._other_deaths = ONE
+        self._population_deaths: Expr | None = None
+
+    # Inputs
+
+    @property
+    def settings(self) -> Setting:
+        """The disease's table in the study file. A plugin that reads it must check its keys."""
+        self._settings_read = True
+        own = {k: v for k, v in self._setting.data.items() if k not in ("plugin", "parameters")}
+        return replace(self._setting, data=own)
+
+    def parameters(self, file: str | Path) -> Parameters:
+        """Read a parameters file, with the study's overrides applied."""
+        root = self._setting.files.toml(Path(file))
+        if root["prices"].data is not None:
+            prices = root["prices"].parse(_Prices)
+            self.prices(prices.currency, prices.year)
+        names = [name for name in root.data if name != "prices"]
+        return Parameters({name: self.parameter(name, root[name]) for name in names}, Path(file))
+
+    def parameter(self, name: str, setting: Setting, unit: str | None = None) -> Expr:
+        """Make a parameter of one setting, with the study's override applied."""
+        full = f"{self._key}.{name}"
+        if full in self._parameters:
+            raise InputError(f'The parameter "{name}" is declared twice. Rename one.')
+        parameter = read_parameter(setting, full, unit)
+        if (override := self._setting["parameters"][name]).data is not None:
+            parameter = replace(read_parameter(override, full, parameter.unit), basis="overridden")
+        self._parameters[full] = parameter
+        return parameter.expr
+
+    def prices(self, currency: str, year: int | None = None) -> None:
+        """State the currency and price year of the disease's costs."""
+        if self._prices not in (None, (currency, year)):
+            raise InputError("A disease has one currency and price year. Convert its costs.")
+        self._prices = currency, year
+
+    # What is known about a person
+
+    def state(
+        self,
+        name: str,
+        levels: Sequence[str],
+        *,
+        prevalence: Mapping[str, Value] | None = None,
+        years_ago: Mapping[str, Value] | None = None,
+    ) -> State:
+        """A discrete state. People enter a level by its prevalence, and the first otherwise."""
+        if isinstance(levels, str) or not levels or len(set(levels)) < len(levels):
+            raise InputError(f'The state "{name}" needs a list of different levels.')
+        state = State(self._new(name, self._variables), tuple(levels))
+        self._variables[state.name] = state._draw(prevalence or {}, state.name, complete=False)
+        entered = {level: -_years(years) for level, years in (years_ago or {}).items()}
+        self._variables[state._changed.name] = state.pick(LONG_AGO, **entered)
+        return state
+
+    def number(self, name: str, initial: Value) -> Expr:
+        """A number computed at entry. It keeps that value until an event sets another."""
+        full = self._new(name, self._variables)
+        self._variables[full] = expr(initial)
+        return variable(full)
+
+    def uniform(self, name: str) -> Expr:
+        """A number between 0 and 1, drawn once for each person."""
+        return self.number(name, node("uniform", value=f"{self._key}.{name}"))
+
+    def normal(self, name: str) -> Expr:
+        """A standard normal number, drawn once for each person."""
+        return self.number(name, node("ndtri", node("uniform", value=f"{self._key}.{name}")))
+
+    def chance(self, name: str, share: Value) -> Expr:
+        """A condition that holds for this share of people, drawn at entry."""
+        return self.state(name, ["no", "yes"], prevalence={"yes": share}) == "yes"
+
+    def history(
+        self, event: str, *, at_entry: Value | None = None, years_ago: Value | None = None
+    ) -> History:
+        """Refer to an event, declared before or after, and say who has had it at entry."""
+        history = History(f"{self._key}.{event}")
+        if at_entry is None and years_ago is not None:
+            raise InputError(f'The history of "{event}" needs `at_entry` to go with `years_ago`.')
+        if at_entry is not None:
+            if self._variables.get(history.count.name, ZERO) is not ZERO:
+                raise InputError(f'The history of "{event}" at entry is given twice.')
+            last = LONG_AGO if years_ago is None else -_years(years_ago)
+            self._variables[history.count.name] = truth(at_entry)
+            self._variables[history.last.name] = choose(at_entry, last, LONG_AGO)
+            if years_ago is None:
+                self._undated.add(history.name)
+        return history
+
+    def condition(self, name: str, test: Value) -> Expr:
+        """Name a condition, so that studies can correlate it or choose a subgroup by it."""
+        return self._conditions.setdefault(self._new(name, self._conditions), truth(test))
+
+    # What can happen
+
+    def event(self, name: str, **options: Unpack[EventOptions]) -> History:
+        """Something that can happen while `when` holds. Give one of `rate`, `after` and `on`.
+
+        rate: a hazard per year. `population_rate` rescales it to average that rate.
+        after: years, or a `survival` distribution, which `hazard_ratio` multiplies. The clock
+            runs from when `when` became true (`elapsed` years before entry, for those who enter
+            so), or from the event `since`.
+        on: the event or events that trigger it, with probability `chance`.
+        sets: new values of states and numbers. A state takes a level, or the shares of levels.
+        cost: a one-off cost, or costs by category.
+        """
+        return self._add(name, options, fatal=False)
+
+    def death(self, name: str, **options: Unpack[EventOptions]) -> History:
+        """An event that ends the life."""
+        return self._add(name, options, fatal=True)
+
+    def treatment(
+        self,
+        name: str,
+        *,
+        eligible: Value = True,
+        uptake: Value = 1,
+        cost: Value = 0,
+        start_cost: Value = 0,
+        duration: Value | None = None,
+        stop_rate: Value | None = None,
+        until: Value | None = None,
+        delay: Value = 0,
+        rise: Value = 0,
+        linger: Value = 0,
+        wane: Value = 0,
+        remaining: Value = 0,
+        offered_as: str | None = None,
+    ) -> Treatment:
+        """A treatment that strategies can offer. `cost` is per year.
+
+        With only `eligible`, `uptake` and `cost`, people are on it whenever they are eligible.
+        With more, it is one course: it ends after `duration`, at `stop_rate`, or when `until`
+        holds (by default, when the person is no longer eligible). The effect begins after
+        `delay`, grows over `rise`, stays for `linger` after stopping, then falls over `wane` to
+        the share `remaining`. Treatments `offered_as` one name are switched on together.
+        """
+        full = self._new(name, self._treatments)
+        self._treatments[full] = self._new(offered_as or name, ())
+        selected = truth(eligible)
+        if expr(uptake) is not ONE:
+            willing = self.uniform(f"{name}_uptake")
+            selected &= willing < probability(uptake, "an uptake")
+        wanted = switch(f"{self._treatments[full]}#offered") & selected
+        profile = Profile(*map(_years, (delay, rise, linger, wane)), probability(remaining))
+        plain = all(part is ZERO for part in (*vars(profile).values(), expr(start_cost)))
+        endless = all(part is None for part in (duration, stop_rate, until))
+        if plain and endless and full not in self._timed:
+            treatment = Treatment(wanted, selected, ((wanted, ONE),))
+        else:
+            course = Course(full)
+            first = wanted & ~course.start.happened
+            self.event(f"{name}_start", when=first, after=0, cost={"treatment": start_cost})
+            over = ~truth(eligible) if until is None else truth(until)
+            if duration is not None:
+                over |= ~course.start.within(_years(duration))
+            if stop_rate is not None:
+                gave_up = History(f"{full}_quit").happened
+                self.event(f"{name}_quit", when=course.on & ~gave_up, rate=stop_rate)
+                over |= gave_up
+            self.event(f"{name}_stop", when=course.on & over, after=0)
+            treatment = Treatment(course.on, selected, tuple(profile.phases(course)))
+        self.cost(choose(treatment.on, cost, 0), category="treatment")
+        return treatment
+
+    def years_on(self, treatment: str) -> Expr:
+        """The years taken so far of a course. Call it before declaring the treatment."""
+        self._timed.add(f"{self._key}.{treatment}")
+        return Course(f"{self._key}.{treatment}").years
+
+    # What it is worth
+
+    def utility(self, multiplier: Value) -> None:
+        """Multiply the person's utility."""
+        self._utility *= multiplier
+
+    def cost(self, per_year: Value, *, category: str = "care", shared: bool = False) -> None:
+        """Add a running cost. A shared category is paid once, at the highest claim on it."""
+        self._costs += self._priced({category: per_year}, shared)
+
+    def other_deaths(self, hazard_ratio: Value) -> None:
+        """Multiply the person's rate of death from causes outside the model."""
+        self._other_deaths *= expect(expr(hazard_ratio), "hazard_ratio")
+
+    def population_deaths(self, rate: Value) -> None:
+        """The part of the life table's death rate that this disease's own deaths replace."""
+        rate = _impersonal(rate, "population_deaths")
+        known = self._population_deaths
+        self._population_deaths = rate if known is None else known + rate
+
+    # The rest is not for plugins.
+
+    def _new(self, name: str, taken: Iterable[str]) -> str:
+        if not isinstance(name, str) or not NAME.fullmatch(name):
+            raise InputError(f'"{name}" cannot be a name. Use letters, digits, "_" and "-".')
+        if f"{self._key}.{name}" in taken:
+            raise InputError(f'"{name}" is declared twice. Rename one.')
+        return f"{self._key}.{name}"
+
+    def _priced(self, costs: Mapping[str, Value], shared: bool = False) -> list[Cost]:
+        for category in costs:
+            self._new(category, ())
+        return [Cost(expr(x), name, shared) for name, x in costs.items() if expr(x) is not ZERO]
+
+    def _add(self, name: str, options: EventOptions, *, fatal: bool) -> History:
+        history = History(self._new(name, self._events))
+        try:
+            event = self._timing(Event(history.name, truth(options.get("when", ONE))), options)
+            sets = [*event.sets, (history.count.name, history.count + 1), (history.last.name, NOW)]
+            for target, value in options.get("sets", {}).items():
+                sets += _assignments(target, value, history.name)
+            cost = options.get("cost", 0)
+            costs = self._priced(cost if isinstance(cost, Mapping) else {"care": cost})
+        except InputError as error:
+            raise InputError(f'Event "{name}": {error}') from error
+        self._events[event.name] = replace(event, sets=tuple(sets), costs=tuple(costs), fatal=fatal)
+        self._variables.setdefault(history.count.name, ZERO)
+        self._variables.setdefault(history.last.name, expr(LONG_AGO))
+        return history
+
+    def _timing(self, event: Event, options: EventOptions) -> Event:
+        _check_keywords(options)
+        if "on" in options:
+            causes = [options["on"]] if isinstance(options["on"], History) else options["on"]
+            chance = probability(options.get("chance", 1))
+            return replace(event, on=tuple(cause.name for cause in causes), chance=chance)
+        if "rate" in options:
+            average = options.get("population_rate")
+            return replace(
+                event,
+                rate=expect(expr(options["rate"]), "rate"),
+                population_rate=None
+                if average is None
+                else _impersonal(average, "population_rate"),
+            )
+        if since := options.get("since"):
+            # It happens once for each time that the other event does.
+            answered = f"{event.name}#answered"
+            self._variables[answered] = ZERO
+            due = event.when & (since.count > variable(answered))
+            event = replace(event, when=due, origin=since.last, sets=((answered, since.count),))
+        else:
+            began = f"{event.name}#began"
+            self._variables[began] = -_years(options.get("elapsed", 0))
+            event = replace(event, origin=variable(began), began=began)
+        after = options["after"]
+        if isinstance(after, Survival):
+            ratio = expect(expr(options.get("hazard_ratio", 1)), "hazard_ratio")
+            return replace(
+                event, rate=after.hazard(event.origin) * node("unit", ratio, value="rate")
+            )
+        if "hazard_ratio" in options:
+            raise InputError("a fixed delay has no hazard to multiply. Give it a rate instead.")
+        return replace(event, delay=_years(after))
+
+    def _finish(self, exchange: Value) -> Declaration:
+        """The declaration, with costs converted to the study's currency."""
+
+        def converted(costs: Iterable[Cost]) -> tuple[Cost, ...]:
+            return tuple(replace(cost, amount=cost.amount * exchange) for cost in costs)
+
+        self._check_references()
+        needs = {name: sorted(_variables(value)) for name, value in self._variables.items()}
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = " -> ".join(name.partition("#")[0] for name in error.args[1])
+            raise InputError(f"Values at entry depend on each other: {circle}.") from None
+        return Declaration(
+            {name: self._variables[name] for name in order},
+            {name: replace(e, costs=converted(e.costs)) for name, e in self._events.items()},
+            self._conditions,
+            tuple(sorted(set(self._treatments.values()))),
+            self._utility,
+            converted(self._costs),
+            self._other_deaths,
+            self._population_deaths,
+        )
+
+    def _check_references(self) -> None:
+        used = [*self._variables.values(), *self._conditions.values()]
+        used += [self._utility, self._other_deaths, *(cost.amount for cost in self._costs)]
+        named = {name.partition("#")[0] for name in self._variables if name.endswith("#count")}
+        for event in self._events.values():
+            used += [*event.expressions(), *(value for _, value in event.sets)]
+            used += [*(variable(name) for name, _ in event.sets), *(c.amount for c in event.costs)]
+            named.update(event.on)
+            if any(self._events[cause].fatal for cause in event.on if cause in self._events):
+                raise InputError(f"Nothing follows a death, so {event.name} cannot be `on` one.")
+            started_by = event.origin.name.partition("#")[0] if event.origin.op == "var" else ""
+            if event.rate is not None and started_by in self._undated and not event.began:
+                raise InputError(
+                    f"{event.name} is timed from {started_by}, which some people have had at "
+                    "entry. Give that history a `years_ago`."
+                )
+        named.update(name.partition("#")[0] for name in _variables(*used) - set(self._variables))
+        for name in sorted(named - set(self._events)):
+            raise InputError(f'"{name}" is used but never declared. {suggest(name, self._events)}')
+
+
+def _check_keywords(options: EventOptions) -> None:
+    for keyword in options:
+        if keyword not in (known := EventOptions.__annotations__):
+            raise InputError(f"`{keyword}` is not a keyword. {suggest(keyword, known)}")
+    if sum(way in options for way in ("rate", "after", "on")) != 1:
+        raise InputError("give exactly one of `rate`, `after` and `on`.")
+    goes_with = {"chance": "on", "population_rate": "rate"}
+    goes_with |= dict.fromkeys(("since", "elapsed", "hazard_ratio"), "after")
+    for keyword, way in goes_with.items():
+        if keyword in options and way not in options:
+            raise InputError(f"`{keyword}` goes only with `{way}`.")
+    if "since" in options and "elapsed" in options:
+        raise InputError("give `since` or `elapsed`, not both.")
+
+
+def _assignments(target: Any, value: Any, event: str) -> list[tuple[str, Expr]]:
+    if isinstance(target, Expr) and target.op == "var":
+        return [(target.name, expr(value))]
+    if not isinstance(target, State):
+        raise InputError("`sets` takes what state() or number() returned as its keys.")
+    if isinstance(value, Mapping):
+        level = target._draw(value, f"{event}#{target.name}", complete=True)
+    else:
+        level = expr(target._index(value))
+    changed = target._changed
+    stays = variable(target.name) == level
+    return [(target.name, level), (changed.name, choose(stays, changed, NOW))]
+
+
+def _variables(*roots: Expr) -> set[str]:
+    return {part.name for part in walk(*roots) if part.op == "var"}
+
+
+def _years(value: Value) -> Expr:
+    if expr(value).uses & Uses.TIME:
+        raise InputError("A length of time cannot itself vary smoothly with time.")
+    return bounded(value, 0.0, -2 * LONG_AGO, "a number of years, 0 or more")
+
+
+def _impersonal(rate: Value, what: str) -> Expr:
+    if expr(rate).uses & Uses.PERSON:
+        raise InputError(f"`{what}` can depend only on age, sex, year and parameters.")
+    return bounded(expect(expr(rate), "rate"), 0.0, 1e6, "a rate, 0 or more")

@@ -1,0 +1,69 @@
+"""The hooks through which a package adds diseases, populations, examples or a linking method."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pluggy
+
+from comorbid.model.disease import Disease
+from comorbid.model.expression import Expr
+from comorbid.model.model import Model
+from comorbid.model.parameters import Array
+from comorbid.model.settings import Setting
+
+hookimpl = pluggy.HookimplMarker("comorbid")
+hookspec = pluggy.HookspecMarker("comorbid")
+
+Sampler: TypeAlias = Callable[[Model, Sequence[Expr]], Array]
+"""Lives the calibration sample, and integrates each expression: [expression, batch, sex, age]."""
+
+
+@dataclass(frozen=True, eq=False)
+class Demography:
+    """A country in one year, as arrays of [female or male, single age from 0]."""
+
+    counts: Array
+    death_rates: Array
+    source: str
+
+
+@dataclass(frozen=True, eq=False)
+class Linked:
+    """What linking gives: the model without and with its correlations, and how that went."""
+
+    independent: Model
+    linked: Model
+    calibration: Sequence[Mapping[str, Any]] = ()  # rows of calibration.csv
+    warnings: Sequence[str] = ()
+
+
+@hookspec
+def comorbid_diseases() -> Mapping[str, Callable[[Disease], None]]:
+    """Disease declarations, by the name that a study gives as `plugin`."""
+    raise NotImplementedError
+
+
+@hookspec
+def comorbid_examples() -> Mapping[str, Path]:
+    """Study files, by the name that runs them."""
+    raise NotImplementedError
+
+
+@hookspec
+def comorbid_utilities() -> Mapping[str, Path]:
+    """Baseline utilities, by name: a TOML file that describes one parameter."""
+    raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def comorbid_demography(country: str, year: int) -> Demography | None:
+    """A country's population and death rates; None leaves the question to other plugins."""
+
+
+@hookspec(firstresult=True)
+def comorbid_link(
+    model: Model, correlations: Setting, calibrate: bool
+) -> Callable[[Sampler], Linked] | None:
+    """Check a study's correlations without simulating, and return what will calibrate them."""

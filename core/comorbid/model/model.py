@@ -1,0 +1,127 @@
+"""The assembled model: diseases in a population, as data that can be rewritten."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import prod
+
+from comorbid.model.declaration import Declaration, Event, Tilt
+from comorbid.model.entry import entry_shares
+from comorbid.model.expression import ONE, ZERO, Expr, Uses, needed, node
+from comorbid.model.functions import maximum, minimum, when
+from comorbid.model.grid import Grid, Population
+from comorbid.model.handles import History
+from comorbid.model.parameters import Array, Parameter, Table
+
+OTHER_DEATH = "other_death"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Diseases in a population. Every method leaves the model as it is and returns a new one."""
+
+    population: Population
+    diseases: Mapping[str, Declaration]
+    parameters: Mapping[str, Parameter]
+    life_table: Expr
+    baseline_utility: Expr = ONE
+    utility_rule: str = "multiply"
+    mortality_rule: str = "subtract"
+    having: Expr = ONE
+    solved: Mapping[str, Table] = field(default_factory=dict)
+
+    @cached_property
+    def events(self) -> Mapping[str, Event]:
+        """The diseases' events, by full name."""
+        return {name: e for disease in self.diseases.values() for name, e in disease.events.items()}
+
+    @cached_property
+    def conditions(self) -> Mapping[str, Expr]:
+        """The diseases' conditions, by full name."""
+        return {name: c for d in self.diseases.values() for name, c in d.conditions.items()}
+
+    @property
+    def treatments(self) -> list[str]:
+        return [name for disease in self.diseases.values() for name in disease.treatments]
+
+    @property
+    def values(self) -> dict[str, float | Table]:
+        """Every parameter's value, with no treatment offered."""
+        given = {name: parameter.value for name, parameter in self.parameters.items()}
+        return {**given, **self.solved, **{f"{name}#offered": 0.0 for name in self.treatments}}
+
+    def history(self, event: str) -> History:
+        return History(self.events[event].name)
+
+    def hazard(self, event: str) -> Expr:
+        """An event's hazard, which is 0 for those not at risk."""
+        found = self.events[event]
+        assert found.rate is not None
+        return when(found.when, found.rate, 0)
+
+    def by_age(self, e: Expr) -> Array:
+        """An expression of age, sex and parameters as [sex, age], in the year of entry."""
+        return Grid(self.population, self.values, 1).full(e)[:, 0]
+
+    def entry_shares(self, conditions: Sequence[Expr]) -> Array:
+        """The share of entrants with each combination: [false or true, ..., sex, age]."""
+        return entry_shares(conditions, self.diseases, self.population, self.values)
+
+    def with_parameters(self, parameters: Iterable[Parameter]) -> Model:
+        return replace(self, parameters={**self.parameters, **{p.name: p for p in parameters}})
+
+    def with_table(self, name: str, values: Array) -> tuple[Model, Expr]:
+        """Add or replace a solved table of [sex, age]. Replacing one compiles nothing."""
+        model = replace(self, solved={**self.solved, name: Table.by_age(values)})
+        return model, node("param", value=(name, "number", Uses.AGE))
+
+    def with_rate_times(self, event: str, factor: Expr) -> Model:
+        old = self.events[event]
+        assert old.rate is not None
+        key = event.partition(".")[0]
+        events = {**self.diseases[key].events, event: replace(old, rate=old.rate * factor)}
+        return self._with(key, replace(self.diseases[key], events=events))
+
+    def with_entry_tilted(self, disease: str, ratio: Expr, largest: Expr) -> Model:
+        """Make the disease's entry states `ratio` times as likely, given other diseases' states.
+
+        The ratio must average 1 over the disease's own states, and not exceed `largest`.
+        """
+        return self._with(disease, replace(self.diseases[disease], tilt=Tilt(ratio, largest)))
+
+    def alone(self, disease: str) -> Model:
+        """One disease of an uncorrelated model, in the same people."""
+        kept = {disease: self.diseases[disease]}
+        for key, other in self.diseases.items():
+            sources = {n: [e] for d in self.diseases.values() for n, e in d.variables.items()}
+            if key != disease and needed([self.having], sources) & set(other.variables):
+                kept[key] = Declaration(other.variables, {}, {})  # only to choose the subgroup
+        return replace(self, diseases=dict(sorted(kept.items())))
+
+    def _with(self, key: str, disease: Declaration) -> Model:
+        return replace(self, diseases={**self.diseases, key: disease})
+
+    def _utility(self, keys: Iterable[str]) -> Expr:
+        parts = [self.diseases[key].utility for key in keys]
+        parts = [part for part in parts if part is not ONE] or [ONE]
+        if self.utility_rule == "multiply":
+            combined = prod(parts, start=ONE)
+        elif self.utility_rule == "add":
+            combined = parts[0] - sum((1 - part for part in parts[1:]), ZERO)
+        else:
+            # Only a loss competes: a gain above 1 must not be lost to another disease's 1.
+            losses = minimum(*(minimum(part, 1) for part in parts))
+            combined = losses * prod((maximum(part, 1) for part in parts), start=ONE)
+        return self.baseline_utility * combined
+
+    def _declared_deaths(self) -> Expr:
+        rates = [d.population_deaths for d in self.diseases.values()]
+        subtract = self.mortality_rule == "subtract"
+        return sum((rate for rate in rates if subtract and rate is not None), ZERO)
+
+    def _other_death(self) -> Event:
+        ratio = prod((disease.other_deaths for disease in self.diseases.values()), start=ONE)
+        rate = maximum(self.life_table - self._declared_deaths(), 0) * ratio
+        return Event(OTHER_DEATH, rate=rate, fatal=True)

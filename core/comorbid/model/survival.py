@@ -1,0 +1,78 @@
+"""Survival distributions, as a cumulative hazard and its inverse."""
+
+from dataclasses import dataclass
+from math import inf, sqrt
+
+from comorbid.errors import InputError, suggest
+from comorbid.model.expression import Expr, Uses, Value, expr, node
+from comorbid.model.functions import bounded, exp, log, when
+
+FAMILIES = {
+    "weibull": ("shape", "scale"),
+    "gompertz": ("shape", "rate"),
+    "lognormal": ("meanlog", "sdlog"),
+    "loglogistic": ("shape", "scale"),
+    "gamma": ("shape", "scale"),
+}
+_SIGNED = {("gompertz", "shape"), ("lognormal", "meanlog")}
+
+
+@dataclass(frozen=True)
+class Survival:
+    family: str
+    arguments: tuple[Expr, ...]
+
+    def hazard(self, origin: Expr) -> Expr:
+        """The hazard, with the clock started at the time `origin`."""
+        return node("survival", origin, *self.arguments, value=self.family)
+
+
+def survival(family: str, /, **arguments: Value) -> Survival:
+    """A distribution of the years until an event, to give as `after`.
+
+    weibull(shape, scale), gompertz(shape, rate), lognormal(meanlog, sdlog),
+    loglogistic(shape, scale) or gamma(shape, scale).
+    """
+    if family not in FAMILIES:
+        raise InputError(f'"{family}" is not a survival distribution. {suggest(family, FAMILIES)}')
+    names = FAMILIES[family]
+    if set(arguments) != set(names):
+        given = " and ".join(arguments) or "nothing"
+        raise InputError(f"A {family} distribution takes {' and '.join(names)}, not {given}.")
+    if any(expr(value).uses & Uses.TIME for value in arguments.values()):
+        raise InputError("The arguments of a survival distribution cannot vary smoothly in time.")
+    return Survival(
+        family,
+        tuple(
+            expr(arguments[name])
+            if (family, name) in _SIGNED
+            else bounded(arguments[name], 1e-300, inf, f"a {family} {name} above 0")
+            for name in names
+        ),
+    )
+
+
+def cumulative_hazard(family: str, a: Expr, b: Expr, t: Expr) -> Expr:
+    """The hazard accumulated by `t` years."""
+    if family == "weibull":
+        return (t / b) ** a
+    if family == "gompertz":
+        return b * when(a == 0, t, node("expm1", a * t) / a)
+    if family == "lognormal":
+        return -log(node("erfc", (log(t) - a) / (b * sqrt(2))) / 2)
+    if family == "loglogistic":
+        return node("log1p", (t / b) ** a)
+    return -log(node("gammaincc", a, t / b))
+
+
+def years_to_reach(family: str, a: Expr, b: Expr, h: Expr) -> Expr:
+    """The years by which the accumulated hazard is `h`."""
+    if family == "weibull":
+        return b * h ** (1 / a)
+    if family == "gompertz":
+        return when(a == 0, h / b, node("log1p", a * h / b) / a)
+    if family == "lognormal":
+        return exp(a - b * node("ndtri", exp(-h)))
+    if family == "loglogistic":
+        return b * node("expm1", h) ** (1 / a)
+    return b * node("gammainccinv", a, exp(-h))

@@ -1,0 +1,153 @@
+"""Turn what a file gives for a value (a number, a table, a distribution) into a parameter."""
+
+from dataclasses import replace
+from itertools import pairwise
+from math import isfinite
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from comorbid.model.parameters import SEXES, Parameter, Table
+from comorbid.model.settings import Schema, Setting
+from comorbid.model.units import UNITS
+
+
+class _Distribution(Schema):
+    distribution: Literal["normal", "lognormal", "beta", "gamma", "uniform"] | None = None
+    se: float | None = None
+    low: float | None = None
+    high: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    shape: float | None = None
+    scale: float | None = None
+    meanlog: float | None = None
+    sdlog: float | None = None
+    relative: bool = False  # the distribution is of a factor on the whole value or table
+
+
+class _Described(_Distribution):
+    value: Any = None
+    female: Any = None
+    male: Any = None
+    ages: list[int] | None = None
+    column: str | None = None
+    unit: str | None = None
+    source: str = ""
+    basis: Literal["published", "derived", "calibrated", "assumed"] | None = None
+
+
+_NATURAL = {
+    "lognormal": {"meanlog", "sdlog"},
+    "beta": {"alpha", "beta"},
+    "gamma": {"shape", "scale"},
+}
+
+
+def out_of_range(value: float, unit: str) -> str | None:
+    """Why the value cannot have this unit, or None if it can."""
+    limits = UNITS[unit]
+    if isfinite(value) and limits.low <= value <= limits.high:
+        return None
+    percent = limits.high <= 2 and limits.high < value <= 100
+    remedy = f"If it means {value:g}%, write {value / 100:g}." if percent else "Correct the value."
+    return f"{value:g} is not {limits.meaning}. {remedy}"
+
+
+def read_parameter(
+    setting: Setting, name: str, unit: str | None = None, *, life_table: bool = False
+) -> Parameter:
+    """The parameter that a setting describes. Without `unit`, the setting must state one."""
+    full = isinstance(setting.data, dict)
+    spec = setting.parse(_Described) if full else _Described(value=setting.data)
+    if unit is None:
+        if not (spec.unit and spec.basis and spec.source):
+            raise setting.error("a plugin's parameter needs `value`, `unit`, `basis` and `source`.")
+        unit = setting["unit"].one_of(UNITS, "a unit")
+    elif spec.unit not in (None, unit):
+        raise setting["unit"].error(f'the unit here is "{unit}". Convert the value to it.')
+    value: float | Table
+    given = setting["value"] if full else setting
+    if isinstance(spec.value, str):
+        if spec.ages or spec.female is not None or spec.male is not None:
+            raise setting.error("a table file holds its own ages and sexes. Remove them here.")
+        value = setting.files.table(_find(given), unit, spec.column, life_table)
+    elif spec.column is not None:
+        raise setting["column"].error("only a table file has columns. Remove this key.")
+    elif spec.ages is None and spec.female is None and spec.male is None:
+        value = _number(given, unit)
+    else:
+        value = _inline_table(setting, spec, unit)
+    basis = spec.basis or ("published" if spec.source else "assumed")
+    parameter = Parameter(
+        name, value, unit, basis, spec.source, _distribution(setting, spec), setting.location
+    )
+    if not setting.overridden:
+        return parameter
+    # A source counts only if it came with the new value.
+    keep = any((*setting.key, "source")[: len(key)] == key for key in setting.overrides)
+    return replace(parameter, basis="overridden", source=spec.source if keep else "")
+
+
+def _number(setting: Setting, unit: str) -> float:
+    if isinstance(setting.data, bool) or not isinstance(setting.data, int | float):
+        raise setting.error(
+            "give a number, the name of a table file, or { ages = [...], value = [...] }."
+        )
+    if problem := out_of_range(setting.data, unit):
+        raise setting.error(problem)
+    return float(setting.data)
+
+
+def _find(setting: Setting) -> Path:
+    """A table's path: beside the file that names it or, for an override, in the working folder."""
+    places = [setting.file.parent / setting.data, *[Path(setting.data)] * setting.overridden]
+    found = {place.resolve() for place in places if place.is_file()}
+    if not found:
+        raise setting.error(
+            f'there is no table file "{setting.data}" beside {setting.file.name}. '
+            "Correct the path or, if a number was meant, write it without quotes."
+        )
+    if len(found) > 1:
+        raise setting.error(
+            f'"{setting.data}" is both beside the study and in this folder. Give its full path.'
+        )
+    return found.pop()
+
+
+def _inline_table(setting: Setting, spec: _Described, unit: str) -> Table:
+    ages = spec.ages or [0]
+    if ages[0] < 0 or any(a >= b for a, b in pairwise(ages)):
+        raise setting["ages"].error("list the start of each band once, youngest first.")
+    by_sex = spec.value is None
+    if (spec.female is not None, spec.male is not None) != (by_sex, by_sex):
+        raise setting.error("give either `value`, or both `female` and `male`.")
+    rows = []
+    for key in SEXES if by_sex else ("value", "value"):
+        row = setting[key]
+        if spec.ages is None:
+            rows.append([_number(row, unit)])
+        elif isinstance(row.data, list) and len(row.data) == len(ages):
+            rows.append([_number(row[i], unit) for i in range(len(ages))])
+        else:
+            raise row.error(f"give a list of {len(ages)} numbers, one for each of `ages`.")
+    return Table(np.array(rows)[:, None, :], tuple(ages))
+
+
+def _distribution(setting: Setting, spec: _Described) -> dict[str, float | str]:
+    given = spec.model_dump(include=set(_Distribution.model_fields), exclude_defaults=True)
+    if not given:
+        return {}
+    if spec.distribution is None:
+        raise setting.error(f"`{next(iter(given))}` needs a `distribution`. Name one.")
+    ways = [{"se"}, {"low", "high"}, *filter(None, [_NATURAL.get(spec.distribution)])]
+    if set(given) - {"distribution", "relative"} not in ways:
+        choices = ", or ".join(" and ".join(sorted(way)) for way in ways)
+        raise setting.error(f"a {spec.distribution} distribution takes {choices}.")
+    for key in ("se", "alpha", "beta", "shape", "scale", "sdlog"):
+        if given.get(key, 1) <= 0:
+            raise setting[key].error("this must be above 0.")
+    if given.get("low", 0) >= given.get("high", 1):
+        raise setting["low"].error("this must be below `high`.")
+    return given
