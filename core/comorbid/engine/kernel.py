@@ -13,6 +13,7 @@ from comorbid.engine.faults import describe
 from comorbid.engine.loop import BATCH, Program, write_program
 from comorbid.engine.plan import Blueprint, Entry, Flow
 from comorbid.errors import InputError
+from comorbid.model.expression import walk
 from comorbid.model.grid import Grid
 from comorbid.model.model import Model
 from comorbid.model.parameters import Array, Table
@@ -29,8 +30,8 @@ class Kernel:
     fault_age: int
     faults: tuple[str, ...]
 
-    @property
     def address(self) -> int:
+        """Where the machine code is, once compiled in this process."""
         return native.address(self.text, "live")
 
     def refuse(self, fault: int, memory: Array) -> InputError:
@@ -77,15 +78,10 @@ def program_for(model: Model, flows: Iterable[Flow], discounts: Mapping[str, flo
     return write_program(blueprint, population.years)
 
 
-def build(
-    model: Model,
-    flows: Sequence[Flow],
-    discounts: Mapping[str, float],
-    switches: Mapping[str, float],
-) -> Kernel:
+def build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
     program, shares = program_for(model, flows, discounts), model.population.shares
     by_sex = shares.sum(axis=1, keepdims=True)
-    values = {**model.values, **switches, MALE_SHARE.name: float(by_sex[1, 0] / by_sex.sum())}
+    values = {**model.values, MALE_SHARE.name: float(by_sex[1, 0] / by_sex.sum())}
     values[ENTRANTS.name] = Table.by_age(shares / np.where(by_sex > 0, by_sex, 1))
     layout = program.layout
     return Kernel(
@@ -103,12 +99,10 @@ def build(
 def _entries(model: Model) -> list[Entry]:
     """Each disease after those that tilt it."""
     after = {
-        key: sorted(
-            {name.partition(".")[0] for name in d.tilt.ratio.reads() if "." in name} - {key}
-        )
+        key: sorted({e.name.partition(".")[0] for e in walk(d.tilt.ratio) if e.op == "var"} - {key})
         for key, d in model.diseases.items()
         if d.tilt
     }
     order = TopologicalSorter({key: after.get(key, []) for key in model.diseases}).static_order()
-    found = [(key, model.diseases[key]) for key in order if key in model.diseases]
+    found = [(key, model.diseases[key]) for key in order]
     return [Entry(key, tuple(d.variables.items()), d.tilt) for key, d in found]

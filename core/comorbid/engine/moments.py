@@ -4,9 +4,10 @@ Sums are kept for fixed blocks of people, in a fixed order within each, so that 
 shared out among workers changes no digit.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -19,6 +20,7 @@ from comorbid.engine.loop import BATCH
 from comorbid.model.parameters import Array
 
 BLOCK = 4096
+Series: TypeAlias = Sequence[tuple[int, str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +33,9 @@ class Job:
     terms: Array | None = None
 
     @classmethod
-    def of(
-        cls,
-        kernels: Sequence[Kernel],
-        stream: int,
-        series: Sequence[Mapping[tuple[int, str], float]],
-    ) -> "Job":
+    def of(cls, kernels: Sequence[Kernel], stream: int, series: Sequence[Series]) -> "Job":
         columns = [{name: i for i, name in enumerate(kernel.columns)} for kernel in kernels]
-        terms = [(k, columns[k][name], w) for one in series for (k, name), w in one.items()]
+        terms = [(k, columns[k][name], w) for one in series for k, name, w in one]
         starts = np.cumsum([0, *map(len, series)]).tolist()
         return cls(kernels, stream, starts, np.array(terms, np.float64).reshape(-1, 3))
 
@@ -55,7 +52,7 @@ class Job:
         outputs = [aligned(len(kernel.columns) * BATCH) for kernel in self.kernels]
         calls = np.array(
             [
-                (kernel.address, memory.ctypes.data, kernel.data.ctypes.data, output.ctypes.data)
+                (kernel.address(), memory.ctypes.data, kernel.data.ctypes.data, output.ctypes.data)
                 for kernel, memory, output in zip(self.kernels, memories, outputs, strict=True)
             ],
             np.uint64,

@@ -13,7 +13,10 @@ from comorbid.model.expression import ONE, ZERO, Expr, Uses, needed, node
 from comorbid.model.functions import maximum, minimum, when
 from comorbid.model.grid import Grid, Population
 from comorbid.model.handles import History
+from comorbid.model.influence import influences
 from comorbid.model.parameters import Array, Parameter, Table
+from comorbid.model.settings import Setting
+from comorbid.model.values import check_coverage, read_parameter
 
 OTHER_DEATH = "other_death"
 
@@ -30,7 +33,8 @@ class Model:
     utility_rule: str = "multiply"
     mortality_rule: str = "subtract"
     having: Expr = ONE
-    solved: Mapping[str, Table] = field(default_factory=dict)
+    offered: frozenset[str] = frozenset()  # the treatments in use
+    solved: Mapping[str, float | Table] = field(default_factory=dict)
 
     @cached_property
     def events(self) -> Mapping[str, Event]:
@@ -48,9 +52,8 @@ class Model:
 
     @property
     def values(self) -> dict[str, float | Table]:
-        """Every parameter's value, with no treatment offered."""
         given = {name: parameter.value for name, parameter in self.parameters.items()}
-        return {**given, **self.solved, **{f"{name}#offered": 0.0 for name in self.treatments}}
+        return {**given, **self.solved, **self._switches()}
 
     def history(self, event: str) -> History:
         return History(self.events[event].name)
@@ -69,8 +72,15 @@ class Model:
         """The share of entrants with each combination: [false or true, ..., sex, age]."""
         return entry_shares(conditions, self.diseases, self.population, self.values)
 
-    def with_parameters(self, parameters: Iterable[Parameter]) -> Model:
-        return replace(self, parameters={**self.parameters, **{p.name: p for p in parameters}})
+    def influences(self, e: Expr) -> set[str]:
+        """The parameters that can change an expression's value, under the treatments in use."""
+        return influences(e, self.diseases.values(), self._switches())
+
+    def with_parameter(self, name: str, setting: Setting, unit: str) -> tuple[Model, Expr]:
+        """Add an input that a setting describes, and get a reference to it."""
+        parameter = read_parameter(setting, name, unit)
+        check_coverage(parameter, self.population)
+        return replace(self, parameters={**self.parameters, name: parameter}), parameter.expr
 
     def with_table(self, name: str, values: Array) -> tuple[Model, Expr]:
         """Add or replace a solved table of [sex, age]. Replacing one compiles nothing."""
@@ -99,6 +109,9 @@ class Model:
             if key != disease and needed([self.having], sources) & set(other.variables):
                 kept[key] = Declaration(other.variables, {}, {})  # only to choose the subgroup
         return replace(self, diseases=dict(sorted(kept.items())))
+
+    def _switches(self) -> dict[str, float]:
+        return {f"{name}#offered": float(name in self.offered) for name in self.treatments}
 
     def _with(self, key: str, disease: Declaration) -> Model:
         return replace(self, diseases={**self.diseases, key: disease})

@@ -93,6 +93,10 @@ class Setting:
             raise self.error(f"{_shown(self.data)} is not {what}. {suggest(str(self.data), known)}")
         return self.data
 
+    def key_one_of(self, known: Any, what: str) -> str:
+        """As `one_of`, for the last part of the key."""
+        return replace(self, data=self.key[-1]).one_of(known, what)
+
     def parse(self, schema: type[S]) -> S:
         """The settings here, checked against a schema."""
         try:

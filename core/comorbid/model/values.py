@@ -8,8 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from comorbid.model.grid import Population
 from comorbid.model.parameters import SEXES, Parameter, Table
-from comorbid.model.settings import Schema, Setting
+from comorbid.model.settings import LocatedError, Schema, Setting
 from comorbid.model.units import UNITS
 
 
@@ -88,6 +89,28 @@ def read_parameter(
     # A source counts only if it came with the new value.
     keep = any((*setting.key, "source")[: len(key)] == key for key in setting.overrides)
     return replace(parameter, basis="overridden", source=spec.source if keep else "")
+
+
+def check_coverage(parameter: Parameter, population: Population) -> None:
+    """Refuse a table that has nothing for someone who enters."""
+    if not isinstance(table := parameter.value, Table):
+        return
+    place = f"{parameter.location}: {table.origin or 'the table'}"
+    if table.ages[0] > population.youngest:
+        raise LocatedError(
+            f"{place} starts at age {table.ages[0]}, but people enter at {population.youngest}. "
+            f"Add a row for age {population.youngest}, or start the population older."
+        )
+    for sex in population.sexes:
+        if np.isnan(table.values[sex]).all():
+            raise LocatedError(
+                f"{place} has no rows for {SEXES[sex]}s. Add them, or set population.sex."
+            )
+    if table.years and (population.year is None or population.year < table.years[0]):
+        raise LocatedError(
+            f"{place} is by year, from {table.years[0]}. Set population.year to that or later, "
+            "or add earlier rows."
+        )
 
 
 def _number(setting: Setting, unit: str) -> float:

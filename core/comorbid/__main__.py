@@ -1,0 +1,3 @@
+from comorbid.cli import main
+
+main()

@@ -1,0 +1,19 @@
+"""Write numbers to the precision that their standard errors support."""
+
+from collections.abc import Mapping
+from math import floor, log10
+from typing import Any
+
+
+def number(value: float, decimals: int, signed: bool = False) -> str:
+    return f"{value:{'+' * (signed and value != 0)}z,.{decimals}f}"
+
+
+def with_error(row: Mapping[str, Any], decimals: int, signed: bool = False) -> str:
+    """The mean and, in brackets, its standard error; with more decimals if that would read 0."""
+    mean, se = row["mean"], row["se"]
+    if se is None:
+        return number(mean, decimals, signed)
+    if se > 0:
+        decimals = min(max(decimals, -floor(log10(se))), decimals + 3)
+    return f"{number(mean, decimals, signed)} ({number(se, decimals) if se else 0})"

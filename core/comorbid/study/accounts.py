@@ -1,0 +1,78 @@
+"""What is accrued over a life, and how the outcomes that users see are made from it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+from comorbid.engine.plan import Flow
+from comorbid.model.expression import ONE, ZERO, Expr, Uses
+from comorbid.model.functions import maximum
+from comorbid.model.model import OTHER_DEATH, Model
+
+Outcome: TypeAlias = Mapping[str, float]
+"""Weights on a kernel's columns."""
+
+VERSIONS = {"": "", "_discounted": "#discounted"}  # an outcome's suffix, and its column's
+
+
+def flows(model: Model) -> list[Flow]:
+    found = [Flow("life_years", ONE, "health")]
+    found.append(Flow("qalys", model._utility(model.diseases), "health"))
+    for key, disease in model.diseases.items():
+        own = [cost for cost in disease.costs if not cost.shared]
+        for category in dict.fromkeys(cost.category for cost in own):
+            amounts = [cost.amount for cost in own if cost.category == category]
+            found += _running(f"cost.{key}.{category}", amounts)
+    claims = defaultdict(list)
+    for key in model.diseases:
+        for category, claim in shared_claims(model, key).items():
+            claims[category].append(claim)
+    return found + [Flow(f"cost.shared.{c}", maximum(*claims[c]), "cost") for c in sorted(claims)]
+
+
+def shared_claims(model: Model, disease: str) -> dict[str, Expr]:
+    """What one disease would pay in each shared category."""
+    claims: dict[str, Expr] = {}
+    for cost in model.diseases[disease].costs:
+        if cost.shared:
+            claims[cost.category] = claims.get(cost.category, ZERO) + cost.amount
+    return claims
+
+
+def _running(account: str, amounts: Sequence[Expr]) -> list[Flow]:
+    """Amounts that change only in steps are cheaper as one flow; the others, apart."""
+    varying = Uses.AGE | Uses.YEAR | Uses.TIME
+    steady = sum((amount for amount in amounts if not amount.uses & varying), ZERO)
+    apart = [amount for amount in amounts if amount.uses & varying]
+    return [Flow(account, amount, "cost") for amount in (steady, *apart) if amount is not ZERO]
+
+
+def under(prefix: str, columns: Iterable[str], version: str) -> Outcome:
+    """The total of the accounts whose names begin so."""
+    plain = [name for name in columns if name.startswith(prefix) and "#" not in name]
+    return {name + VERSIONS[version]: 1.0 for name in sorted(plain)}
+
+
+def outcomes(model: Model, columns: Sequence[str], payers: Iterable[str]) -> dict[str, Outcome]:
+    """Every outcome of summary.csv. `payers` are the diseases to report."""
+    found: dict[str, Outcome] = {}
+    for name, prefix in (("life_years", "life_years"), ("qalys", "qalys"), ("cost", "cost.")):
+        found |= {name + version: under(prefix, columns, version) for version in VERSIONS}
+    for key in (*payers, *["shared"] * bool(under("cost.shared.", columns, ""))):
+        found |= {f"cost{v}.{key}": under(f"cost.{key}.", columns, v) for v in VERSIONS}
+    for account in under("cost.", columns, ""):
+        for version, suffix in VERSIONS.items():
+            found[f"spending{version}{account.removeprefix('cost')}"] = {account + suffix: 1.0}
+    found |= {f"events.{name}": {f"events.{name}": 1.0} for name in sorted(model.events)}
+    others = {f"events.{OTHER_DEATH}": 1.0, "reached_max_age": 1.0}
+    own = {f"events.{name}": 1.0 for name, event in model.events.items() if event.fatal}
+    return found | {"other_deaths": others, "deaths": own | others}
+
+
+def combine(*parts: tuple[float, Outcome]) -> Outcome:
+    """A weighted sum of outcomes that have no column in common."""
+    return {name: weight * w for weight, outcome in parts for name, w in outcome.items()}
+
+
+def net_benefit(qalys: Outcome, cost: Outcome, threshold: float) -> Outcome:
+    return combine((threshold, qalys), (-1.0, cost))

@@ -1,0 +1,193 @@
+"""Have each plugin declare its disease, and put the declarations together as one model."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import and_
+
+import numpy as np
+
+from comorbid.engine.faults import check_bounds
+from comorbid.errors import suggest
+from comorbid.model.declaration import Declaration
+from comorbid.model.disease import NAME, Disease
+from comorbid.model.expression import ONE, Expr
+from comorbid.model.grid import Grid
+from comorbid.model.model import Model
+from comorbid.model.parameters import SEXES, Parameter
+from comorbid.model.settings import Setting
+from comorbid.model.values import check_coverage, read_parameter
+from comorbid.study.population import read_people
+from comorbid.study.registry import Registry
+from comorbid.study.schema import StudySpec
+
+_RESERVED = ("linked", "independent", "sum", "shared")
+
+
+@dataclass(frozen=True)
+class Assembly:
+    model: Model  # under the reference treatments
+    strategies: Mapping[str, frozenset[str]]
+    currency: str | None
+    price_years: Mapping[str, int]
+    warnings: tuple[str, ...]
+
+
+def assemble(root: Setting, spec: StudySpec, registry: Registry) -> Assembly:
+    people = read_people(root["population"], spec.population, spec.economics.horizon, registry)
+    builders = {
+        key: _declare(key, root["diseases"][key], people.life_table.expr, registry)
+        for key in sorted(spec.diseases)
+    }
+    currency, exchange = _exchange(root["economics"], spec, builders)
+    parameters = [people.life_table, people.utility, *filter(None, [people.counts])]
+    parameters += exchange.values()
+    diseases = {}
+    for key, builder in builders.items():
+        parameters += builder._parameters.values()
+        rate = exchange.get(builder._prices[0]) if builder._prices else None
+        with root["diseases"][key].blame():
+            diseases[key] = builder._finish(ONE if rate is None else rate.expr)
+    for parameter in parameters:
+        check_coverage(parameter, people.population)
+    model = Model(
+        people.population,
+        diseases,
+        {parameter.name: parameter for parameter in parameters},
+        people.life_table.expr,
+        people.utility.expr,
+        spec.linking.utility,
+        spec.linking.mortality,
+    )
+    model = replace(
+        model,
+        having=_subgroup(root["population"]["having"], model),
+        offered=_treatments(root["linking"]["reference"], model),
+    )
+    grid = Grid(model.population, model.values)
+    for key, disease in diseases.items():
+        with root["diseases"][key].blame():
+            check_bounds(_expressions(disease), grid)
+    if "" in map(str.strip, spec.strategies):
+        raise root["strategies"].error("a strategy's name is empty. Give it one.")
+    national = spec.population.life_table is None
+    return Assembly(
+        model,
+        {name: _treatments(root["strategies"][name], model) for name in spec.strategies},
+        currency,
+        {key: b._prices[1] for key, b in builders.items() if b._prices and b._prices[1]},
+        (*_counted_twice(root, model, national), *_deaths_in_excess(model, grid)),
+    )
+
+
+def _declare(key: str, setting: Setting, life_table: Expr, registry: Registry) -> Disease:
+    if key in _RESERVED:
+        raise setting.error(f'"{key}" has a meaning in the results. Give the disease another key.')
+    if not NAME.fullmatch(key):
+        raise setting.error('a disease\'s key is made of letters, digits, "_" and "-". Rename it.')
+    plugins = registry.diseases()
+    named = setting["plugin"] if "plugin" in setting.data else replace(setting, data=key)
+    declare = plugins[named.one_of(plugins, "a disease plugin")]
+    overrides = setting["parameters"]
+    if not isinstance(overrides.data, dict | None):
+        raise overrides.error("give a table of keys, as in parameters.some_name = 20.")
+    builder = Disease(key, setting, life_table)
+    with setting.blame():
+        declare(builder)
+    for name in () if builder._settings_read else builder.settings.data:
+        if f"{key}.{name}" in builder._parameters:
+            raise setting[name].error(f"unknown key. Write parameters.{name}.")
+        raise setting[name].error(f"unknown key. {suggest(name, ['plugin', 'parameters'])}")
+    known = [name.partition(".")[2] for name in builder._parameters]
+    for name in overrides.data or ():
+        if name not in known:
+            raise overrides[name].error(f"the plugin has no such parameter. {suggest(name, known)}")
+    return builder
+
+
+def _exchange(
+    setting: Setting, spec: StudySpec, builders: Mapping[str, Disease]
+) -> tuple[str | None, dict[str, Parameter]]:
+    """The study's currency, and what a unit of each other one is worth in it."""
+    used = {builder._prices[0]: key for key, builder in builders.items() if builder._prices}
+    currency = spec.economics.currency
+    if currency is None and len(used) > 1:
+        raise setting["currency"].error(
+            f"the diseases are priced in {' and '.join(used)}. Name the study's currency."
+        )
+    currency = currency or next(iter(used), None)
+    for name in spec.economics.exchange:
+        if name not in used or name == currency:
+            raise setting["exchange"][name].error(
+                f"no cost needs converting from {name}. Remove it."
+            )
+    rates = {}
+    for name, key in used.items():
+        if name == currency:
+            continue
+        if name not in spec.economics.exchange:
+            raise setting["exchange"].error(
+                f"{key} is priced in {name} and the study in {currency}. "
+                f"Add exchange.{name}, the value of one {name} in {currency}."
+            )
+        rates[name] = read_parameter(setting["exchange"][name], f"exchange#{name}", "amount")
+        if rates[name].value == 0:
+            raise setting["exchange"][name].error("an exchange rate is above 0. Correct it.")
+    return currency, rates
+
+
+def _treatments(setting: Setting, model: Model) -> frozenset[str]:
+    entries = (setting[i] for i in range(len(setting.data or ())))
+    return frozenset(entry.one_of(model.treatments, "a treatment") for entry in entries)
+
+
+def _subgroup(setting: Setting, model: Model) -> Expr:
+    entries = (setting[i] for i in range(len(setting.data or ())))
+    tests = (model.conditions[entry.one_of(model.conditions, "a condition")] for entry in entries)
+    return reduce(and_, tests, ONE)
+
+
+def _expressions(disease: Declaration) -> Iterator[Expr]:
+    yield from (*disease.variables.values(), *disease.conditions.values())
+    yield from (disease.utility, disease.other_deaths, *(cost.amount for cost in disease.costs))
+    if disease.population_deaths is not None:
+        yield disease.population_deaths
+    for event in disease.events.values():
+        yield from (*event.expressions(), *(value for _, value in event.sets))
+        yield from (cost.amount for cost in event.costs)
+        if event.population_rate is not None:
+            yield event.population_rate
+
+
+def _counted_twice(root: Setting, model: Model, national: bool) -> Iterator[str]:
+    for key, disease in model.diseases.items():
+        fatal = any(event.fatal for event in disease.events.values())
+        if national and fatal and disease.population_deaths is None:
+            yield (
+                f"{root['diseases'][key].location}: its deaths come on top of a national life "
+                "table that already has them, so they are counted twice. Give `population_deaths`, "
+                "the death rates to take out of the table."
+            )
+
+
+def _deaths_in_excess(model: Model, grid: Grid) -> Iterator[str]:
+    excess = grid.full(model._declared_deaths() > model.life_table * (1 + 1e-12)) == 1
+    places = []
+    for sex in model.population.sexes:
+        years, ages = np.nonzero(excess[sex])
+        if len(ages):
+            place = f"{SEXES[sex]}s aged {_runs(grid.age[ages].tolist())}"
+            calendar = _runs(grid.year[years, 0].tolist()) if excess.shape[1] > 1 else "every year"
+            places.append(f"{place} in {calendar}")
+    if places:
+        yield (
+            f"The diseases' population deaths exceed the life table for {' and '.join(places)}, "
+            "so nobody there dies of any other cause. Check those rates against the life table."
+        )
+
+
+def _runs(numbers: list[int]) -> str:
+    present = set(numbers)
+    starts = sorted(n for n in present if n - 1 not in present)
+    ends = sorted(n for n in present if n + 1 not in present)
+    return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))

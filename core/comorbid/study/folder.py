@@ -1,0 +1,72 @@
+"""Put a results folder in place whole or not at all, and never over a user's own files."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from os import W_OK, access
+from pathlib import Path
+from tempfile import mkdtemp
+
+from comorbid.errors import InputError
+
+MANIFEST = "manifest.json"
+
+
+def unused(name: str) -> Path:
+    """The name, or the first of name-2, name-3, ... that is free."""
+    paths = (Path(name if i == 1 else f"{name}-{i}") for i in count(1))
+    return next(path for path in paths if not (path.exists() or path.is_symlink()))
+
+
+def check_destination(folder: Path, overwrite: bool) -> None:
+    """Refuse a place that results cannot go to."""
+    target = folder.resolve()
+    parent = next((parent for parent in target.parents if parent.exists()), target)
+    if target == Path.cwd():
+        raise InputError(f"{folder} is the working folder. Name a folder of the results' own.")
+    if not (parent.is_dir() and access(parent, W_OK)):
+        raise InputError(f"{folder} cannot be made in {parent}. Choose another place.")
+    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
+        return
+    if not overwrite:
+        raise InputError(
+            f"{folder} exists. Choose another folder, or ask to replace it with --overwrite "
+            "(in Python, overwrite=True)."
+        )
+    try:
+        ours = {MANIFEST, *json.loads((target / MANIFEST).read_text(encoding="utf-8"))["files"]}
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder} is not a results folder. Choose another place.") from None
+    if foreign := sorted({path.name for path in target.iterdir()} - ours - {".DS_Store"}):
+        raise InputError(
+            f"{folder} holds {', '.join(foreign)}, which comorbid did not write and will not "
+            "delete. Move that, or choose another folder."
+        )
+
+
+@contextmanager
+def replacing(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """Gives an empty folder to fill, which takes the place of `folder` if the block succeeds."""
+    check_destination(folder, overwrite)
+    target = folder.resolve()
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(mkdtemp(prefix=".comorbid-", dir=target.parent))
+        draft, old = scratch / "new", scratch / "old"
+        try:
+            draft.mkdir()
+            yield draft
+            check_destination(folder, overwrite)
+            if target.exists():
+                target.rename(old)
+            draft.rename(target)
+        finally:
+            if old.exists() and not target.exists():
+                old.rename(target)
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder} could not be written ({error}). Close its files, or choose another place."
+        ) from error

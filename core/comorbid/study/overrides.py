@@ -1,0 +1,87 @@
+"""Change a study's settings from outside its file."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from comorbid.errors import InputError, suggest
+from comorbid.model.settings import Key, Setting
+from comorbid.study.schema import StudySpec
+
+_PART = re.compile(r'\s*(?:"([^"]+)"|([^.\[\]"\s]+))((?:\[\d+\])*)\s*(?:\.(?=.)|$)')
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML or else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f'--set "{text}": write KEY=VALUE, as in economics.discount=0.015.')
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if value[0] in "[{":
+            raise InputError(f'--set "{text}": {error}. Put text in quotes.') from None
+        return key, value
+
+
+def apply_overrides(root: Setting, overrides: Mapping[str, Any]) -> Setting:
+    data, keys = deepcopy(root.data), []
+    for text, value in overrides.items():
+        key = _in_full(_split(text), root, text)
+        place = data
+        for i, part in enumerate(key):
+            listed = isinstance(part, int) and isinstance(place, list) and part < len(place)
+            if not (listed or (isinstance(part, str) and isinstance(place, dict))):
+                raise replace(root, key=key[:i]).error(
+                    f'there is no "{part}" in this to set. Lists count from 0, as in '
+                    "correlations[0], and a plain value is set as a whole."
+                )
+            if i == len(key) - 1:
+                place[part] = _plain(value)
+            else:
+                place = place[part] if listed else place.setdefault(part, {})
+        keys.append(key)
+    return replace(root, data=data, overrides=tuple(keys))
+
+
+def _split(text: str) -> Key:
+    parts: list[str | int] = []
+    position = 0
+    while position < len(text) or not parts:
+        if not (found := _PART.match(text, position)):
+            raise InputError(f'"{text}" is not a key. Write one like economics.discount.')
+        name = found[1] or found[2]
+        parts.append(int(name) if parts == ["correlations"] and name.isdecimal() else name)
+        parts += map(int, re.findall(r"\d+", found[3]))
+        position = found.end()
+    return tuple(parts)
+
+
+def _in_full(key: Key, root: Setting, text: str) -> Key:
+    """A key may begin with a disease, and go on with one of its parameters."""
+    if key[0] in StudySpec.model_fields:
+        return key
+    diseases = root["diseases"].data if isinstance(root["diseases"].data, dict) else {}
+    if key[0] not in diseases or len(key) == 1:
+        known = [*StudySpec.model_fields, *(f"{name}.<parameter>" for name in diseases)]
+        raise root.error(f'there is no "{text}" to set. {suggest(str(key[0]), known)}')
+    if key[1] in ("plugin", "parameters") or root["diseases"][key[0]][key[1]].data is not None:
+        return "diseases", *key
+    return "diseases", key[0], "parameters", *key[1:]
+
+
+def _plain(value: Any) -> Any:
+    """The value as TOML would have given it."""
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return fspath(value) if isinstance(value, PathLike) else value

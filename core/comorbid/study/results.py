@@ -1,0 +1,123 @@
+"""A study's results: polars tables in memory, and a folder of CSV files on disk."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from comorbid.errors import InputError
+from comorbid.model.parameters import SEXES, Parameter, Table
+from comorbid.study.folder import MANIFEST, replacing
+from comorbid.study.schema import FORMAT
+
+
+def _columns(names: str) -> dict[str, Any]:
+    """From names marked :f for a real number and :i for a whole one; the rest are text."""
+    kinds = {"": pl.String, "f": pl.Float64, "i": pl.Int64}
+    return {name: kinds[kind] for name, _, kind in (n.partition(":") for n in names.split())}
+
+
+SCHEMAS = {
+    "summary": _columns("model strategy outcome mean:f se:f"),
+    "increments": _columns("model strategy versus outcome mean:f se:f low:f high:f note"),
+    "frontier": _columns("model strategy cost:f qalys:f status icer:f"),
+    "parameters": _columns("parameter value:f unit basis source distribution sex year:i age:i"),
+    "calibration": _columns(
+        "kind target given sex age:i multiplier:f wanted:f achieved:f residual:f noise:f "
+        "exposed:f risk_ratio:f"
+    ),
+    "gap": _columns("strategy outcome cause mean:f se:f"),
+    "gap_totals": _columns("strategy outcome part mean:f se:f"),
+    "treatments": _columns("strategy treatment model outcome mean:f se:f"),
+}
+# A spreadsheet runs text that begins so as a formula, unless an apostrophe comes first.
+_FORMULA = r"('*\s*[=+\-@]|'*[\t\r])"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Results:
+    """The tables of a results folder. The last three come only from `Study.compare`."""
+
+    manifest: dict[str, Any]
+    summary: pl.DataFrame
+    increments: pl.DataFrame
+    frontier: pl.DataFrame
+    parameters: pl.DataFrame
+    calibration: pl.DataFrame
+    gap: pl.DataFrame | None = None
+    gap_totals: pl.DataFrame | None = None
+    treatments: pl.DataFrame | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader of these results should know."""
+        return list(self.manifest["warnings"])
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the results folder, whole or not at all."""
+        files = {f"{name}.csv": table for name, table in self._tables().items()}
+        with replacing(Path(folder), overwrite) as draft:
+            for name, table in files.items():
+                safe = pl.col(pl.String).str.replace(f"^{_FORMULA}", "'${1}")
+                table.with_columns(safe).write_csv(draft / name)
+            text = json.dumps({**self.manifest, "files": list(files)}, indent=2, default=str)
+            (draft / MANIFEST).write_text(text + "\n", encoding="utf-8")
+        return Path(folder)
+
+    def _tables(self) -> dict[str, pl.DataFrame]:
+        return {name: table for name in SCHEMAS if (table := getattr(self, name)) is not None}
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.manifest['name']}: {', '.join(self._tables())}>"
+
+
+def read_results(folder: str | PathLike[str]) -> Results:
+    """Open a results folder."""
+    path = Path(folder) / MANIFEST
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        if (version := manifest["format"]) != FORMAT:
+            raise InputError(f"{path}: format {version} is too new. Upgrade comorbid.")
+        tables = {}
+        files = manifest.pop("files")
+        for name, schema in SCHEMAS.items():
+            if f"{name}.csv" in files:
+                path = Path(folder) / f"{name}.csv"
+                table = pl.read_csv(path.read_bytes(), schema_overrides=schema).select(list(schema))
+                plain = pl.col(pl.String).str.replace(f"^'{_FORMULA}", "${1}")
+                tables[name] = table.with_columns(plain)
+        return Results(manifest=manifest, **tables)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
+        raise InputError(
+            f"{path} is missing or damaged ({error}). Give a folder as comorbid wrote it."
+        ) from None
+
+
+def frame(name: str, rows: Iterable[Mapping[str, Any]]) -> pl.DataFrame:
+    """One of the tables. What a row lacks, or has as NaN, is empty."""
+    cells = [[row.get(column) for column in SCHEMAS[name]] for row in rows]
+    table = pl.DataFrame(cells, schema=SCHEMAS[name], orient="row")
+    return table.with_columns(pl.col(pl.Float64).fill_nan(None))
+
+
+def parameter_rows(parameters: Iterable[Parameter]) -> Iterable[dict[str, Any]]:
+    """A row for each number, and for each cell of a table."""
+    for p in parameters:
+        spread = ", ".join(f"{key} = {json.dumps(v)}" for key, v in p.distribution.items())
+        row = {"parameter": p.name.replace("#", "."), "unit": p.unit, "basis": p.basis}
+        about = {**row, "source": p.source or None, "distribution": spread or None}
+        if not isinstance(table := p.value, Table):
+            yield {**about, "value": table}
+            continue
+        alike = (table.values[0] == table.values[1]).all()
+        for sex, by_year in zip([None] if alike else SEXES, table.values.tolist(), strict=False):
+            for year, by_age in zip(table.years or [None], by_year, strict=True):
+                for age, value in zip(table.ages, by_age, strict=True):
+                    if value == value:  # not a sex that the table lacks
+                        yield {**about, "value": value, "sex": sex, "year": year, "age": age}

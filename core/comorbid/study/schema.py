@@ -1,0 +1,91 @@
+"""The keys of a study file, with their defaults."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from comorbid.model.settings import Schema, Setting
+
+FORMAT = 1
+
+Age = Annotated[int, Field(ge=0)]
+
+
+class PopulationSpec(Schema):
+    size: Annotated[int, Field(ge=1, le=10**12)] = 100_000
+    country: str | None = None
+    counts: Any = None
+    life_table: Any = None
+    year: int | None = None
+    ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
+    age: Annotated[float, Field(ge=0)] | None = None
+    sex: Literal["female", "male"] | None = None
+    having: list[str] = Field(default_factory=list)
+    utility: Any = 1
+    max_age: Annotated[int, Field(ge=1, le=1000)] = 110
+
+
+class _Discounts(Schema):
+    costs: float
+    health: float
+
+
+class EconomicsSpec(Schema):
+    discount: Any = 0.035
+    threshold: Annotated[float, Field(ge=0)] = 20_000
+    currency: str | None = None
+    exchange: dict[str, Any] = Field(default_factory=dict)
+    horizon: Annotated[float, Field(gt=0)] | None = None
+
+
+class LinkingSpec(Schema):
+    utility: Literal["multiply", "minimum", "add"] = "multiply"
+    mortality: Literal["subtract", "add"] = "subtract"
+    calibrate: bool = True
+    reference: list[str] = Field(default_factory=list)
+    sample: Annotated[int, Field(ge=1024, le=10**9)] = 262_144
+
+
+class StudySpec(Schema):
+    format: int = FORMAT
+    seed: Annotated[int, Field(ge=0)] = 1
+    title: str = ""
+    population: PopulationSpec
+    economics: EconomicsSpec = Field(default_factory=EconomicsSpec)
+    linking: LinkingSpec = Field(default_factory=LinkingSpec)
+    diseases: dict[str, dict[str, Any]]
+    correlations: list[dict[str, Any]] = Field(default_factory=list)
+    strategies: Annotated[dict[str, list[str]], Field(min_length=1)] = Field(
+        default_factory=lambda: dict[str, list[str]](baseline=[])
+    )
+
+
+def parse_study(root: Setting) -> StudySpec:
+    # A later format may have keys that this one lacks, so say this before refusing those.
+    if root["format"].data not in (None, FORMAT):
+        raise root["format"].error(
+            f"this version of comorbid reads format {FORMAT}, not {root['format'].data!r}. "
+            "Upgrade comorbid, or correct the number."
+        )
+    if root["linking"]["mortality"].data == "calibrate":
+        raise root["linking"]["mortality"].error(
+            'this version cannot calibrate mortality. Use "subtract" or "add".'
+        )
+    return root.parse(StudySpec)
+
+
+def discounts(setting: Setting, spec: EconomicsSpec) -> dict[str, float]:
+    """The annual rates for "cost" and "health"."""
+    places = {"cost": setting, "health": setting}
+    if isinstance(spec.discount, dict):
+        setting.parse(_Discounts)
+        places = {"cost": setting["costs"], "health": setting["health"]}
+    rates = {}
+    for kind, place in places.items():
+        rate = spec.discount if place.data is None else place.data
+        if isinstance(rate, bool) or not isinstance(rate, int | float) or not 0 <= rate < 1:
+            raise place.error(
+                f"{rate!r} is not an annual rate of at least 0 and below 1. For 3.5%, write 0.035."
+            )
+        rates[kind] = float(rate)
+    return rates
