@@ -6,6 +6,7 @@ independence that has all of those tables, found by iterative proportional fitti
 
 from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def _in_order(splits: Sequence[Split]) -> list[str]:
     except CycleError as error:
         circle = error.args[1][::-1]
         pairs = [(_disease(split.target), _disease(split.given)) for split in splits]
-        links = [splits[pairs.index(pair)] for pair in zip(circle, circle[1:], strict=False)]
+        links = [splits[pairs.index(pair)] for pair in pairwise(circle)]
         raise links[-1].setting.error(
             "prevalences are split on each other in a circle: "
             f"{', '.join(f'{link.target} given {link.given}' for link in links)}. "

@@ -93,7 +93,7 @@ def _measure(setting: Setting, at_entry: bool) -> str:
 
 
 def _exposure(model: Model, setting: Setting, within: Expr | None) -> Expr:
-    """A name that is both a condition and an event means the condition, unless `within` is given."""
+    """A name that is a condition and an event means the condition, unless `within` is given."""
     name = setting["given"].one_of({*model.conditions, *model.events}, "an event or condition")
     if within is None and name in model.conditions:
         return model.conditions[name]

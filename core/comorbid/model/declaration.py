@@ -1,6 +1,6 @@
 """A declared disease as plain data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from comorbid.model.expression import ONE, ZERO, Expr
@@ -15,7 +15,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that can happen while `when` holds: at a `rate`, after a `delay`, or `on` others."""
+    """What can happen while `when` holds: at a `rate`, after a `delay`, or `on` others."""
 
     name: str
     when: Expr = ONE
@@ -57,3 +57,15 @@ class Declaration:
     other_deaths: Expr = ONE  # a hazard ratio on deaths from other causes
     population_deaths: Expr | None = None
     tilt: Tilt | None = None
+
+    def expressions(self) -> Iterator[Expr]:
+        """Everything that the plugin wrote."""
+        yield from (*self.variables.values(), *self.conditions.values())
+        yield from (self.utility, self.other_deaths, *(cost.amount for cost in self.costs))
+        if self.population_deaths is not None:
+            yield self.population_deaths
+        for event in self.events.values():
+            yield from (*event.expressions(), *(value for _, value in event.sets))
+            yield from (cost.amount for cost in event.costs)
+            if event.population_rate is not None:
+                yield event.population_rate

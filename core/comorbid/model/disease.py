@@ -3,53 +3,34 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Unpack
 
 from comorbid.errors import InputError, suggest
 from comorbid.model.declaration import Cost, Declaration, Event
+from comorbid.model.events import EventOptions, impersonal, make_event, span
 from comorbid.model.expression import (
     LONG_AGO,
-    NOW,
     ONE,
     ZERO,
     Expr,
-    Uses,
     Value,
     expr,
     node,
     variable,
-    walk,
 )
 from comorbid.model.expression import condition as truth
-from comorbid.model.functions import bounded, probability
+from comorbid.model.functions import probability
 from comorbid.model.functions import when as choose
 from comorbid.model.handles import History, State
 from comorbid.model.parameters import Parameter, switch
+from comorbid.model.references import check_references, in_drawing_order
 from comorbid.model.settings import Schema, Setting
-from comorbid.model.survival import Survival
 from comorbid.model.treatment import Course, Profile, Treatment
 from comorbid.model.units import expect
 from comorbid.model.values import read_parameter
 
 NAME = re.compile(r"\w[\w-]*")
-
-
-class EventOptions(TypedDict, total=False):
-    """The keywords of `Disease.event` and `Disease.death`."""
-
-    when: Value
-    rate: Value
-    after: Value | Survival
-    since: History
-    elapsed: Value
-    hazard_ratio: Value
-    on: History | Sequence[History]
-    chance: Value
-    sets: Mapping[Any, Value | str | Mapping[str, Value]]
-    cost: Value | Mapping[str, Value]
-    population_rate: Value
 
 
 class _Prices(Schema):
@@ -144,7 +125,7 @@ class Disease:
             raise InputError(f'The state "{name}" needs a list of different levels.')
         state = State(self._new(name, self._variables), tuple(levels))
         self._variables[state.name] = state._draw(prevalence or {}, state.name, complete=False)
-        entered = {level: -_years(years) for level, years in (years_ago or {}).items()}
+        entered = {level: -span(years) for level, years in (years_ago or {}).items()}
         self._variables[state._changed.name] = state.pick(LONG_AGO, **entered)
         return state
 
@@ -176,7 +157,7 @@ class Disease:
         if at_entry is not None:
             if self._variables.get(history.count.name, ZERO) is not ZERO:
                 raise InputError(f'The history of "{event}" at entry is given twice.')
-            last = LONG_AGO if years_ago is None else -_years(years_ago)
+            last = LONG_AGO if years_ago is None else -span(years_ago)
             self._variables[history.count.name] = truth(at_entry)
             self._variables[history.last.name] = choose(at_entry, last, LONG_AGO)
             if years_ago is None:
@@ -239,7 +220,7 @@ class Disease:
             willing = self.uniform(f"{name}_uptake")
             selected &= willing < probability(uptake, "an uptake")
         wanted = switch(f"{self._treatments[full]}#offered") & selected
-        profile = Profile(*map(_years, (delay, rise, linger, wane)), probability(remaining))
+        profile = Profile(span(delay), span(rise), span(linger), span(wane), probability(remaining))
         plain = all(part is ZERO for part in (*vars(profile).values(), expr(start_cost)))
         endless = all(part is None for part in (duration, stop_rate, until))
         if plain and endless and full not in self._timed:
@@ -250,7 +231,7 @@ class Disease:
             self.event(f"{name}_start", when=first, after=0, cost={"treatment": start_cost})
             over = ~truth(eligible) if until is None else truth(until)
             if duration is not None:
-                over |= ~course.start.within(_years(duration))
+                over |= ~course.start.within(span(duration))
             if stop_rate is not None:
                 gave_up = History(f"{full}_quit").happened
                 self.event(f"{name}_quit", when=course.on & ~gave_up, rate=stop_rate)
@@ -281,7 +262,7 @@ class Disease:
 
     def population_deaths(self, rate: Value) -> None:
         """The part of the life table's death rate that this disease's own deaths replace."""
-        rate = _impersonal(rate, "population_deaths")
+        rate = impersonal(rate, "population_deaths")
         known = self._population_deaths
         self._population_deaths = rate if known is None else known + rate
 
@@ -302,53 +283,13 @@ class Disease:
     def _add(self, name: str, options: EventOptions, *, fatal: bool) -> History:
         history = History(self._new(name, self._events))
         try:
-            event = self._timing(Event(history.name, truth(options.get("when", ONE))), options)
-            sets = [*event.sets, (history.count.name, history.count + 1), (history.last.name, NOW)]
-            for target, value in options.get("sets", {}).items():
-                sets += _assignments(target, value, history.name)
+            event = make_event(history, options, self._variables)
             cost = options.get("cost", 0)
             costs = self._priced(cost if isinstance(cost, Mapping) else {"care": cost})
         except InputError as error:
             raise InputError(f'Event "{name}": {error}') from error
-        self._events[event.name] = replace(event, sets=tuple(sets), costs=tuple(costs), fatal=fatal)
-        self._variables.setdefault(history.count.name, ZERO)
-        self._variables.setdefault(history.last.name, expr(LONG_AGO))
+        self._events[event.name] = replace(event, costs=tuple(costs), fatal=fatal)
         return history
-
-    def _timing(self, event: Event, options: EventOptions) -> Event:
-        _check_keywords(options)
-        if "on" in options:
-            causes = [options["on"]] if isinstance(options["on"], History) else options["on"]
-            chance = probability(options.get("chance", 1))
-            return replace(event, on=tuple(cause.name for cause in causes), chance=chance)
-        if "rate" in options:
-            average = options.get("population_rate")
-            return replace(
-                event,
-                rate=expect(expr(options["rate"]), "rate"),
-                population_rate=None
-                if average is None
-                else _impersonal(average, "population_rate"),
-            )
-        if since := options.get("since"):
-            # It happens once for each time that the other event does.
-            answered = f"{event.name}#answered"
-            self._variables[answered] = ZERO
-            due = event.when & (since.count > variable(answered))
-            event = replace(event, when=due, origin=since.last, sets=((answered, since.count),))
-        else:
-            began = f"{event.name}#began"
-            self._variables[began] = -_years(options.get("elapsed", 0))
-            event = replace(event, origin=variable(began), began=began)
-        after = options["after"]
-        if isinstance(after, Survival):
-            ratio = expect(expr(options.get("hazard_ratio", 1)), "hazard_ratio")
-            return replace(
-                event, rate=after.hazard(event.origin) * node("unit", ratio, value="rate")
-            )
-        if "hazard_ratio" in options:
-            raise InputError("a fixed delay has no hazard to multiply. Give it a rate instead.")
-        return replace(event, delay=_years(after))
 
     def _finish(self, exchange: Value) -> Declaration:
         """The declaration, with costs converted to the study's currency."""
@@ -356,15 +297,8 @@ class Disease:
         def converted(costs: Iterable[Cost]) -> tuple[Cost, ...]:
             return tuple(replace(cost, amount=cost.amount * exchange) for cost in costs)
 
-        self._check_references()
-        needs = {name: sorted(_variables(value)) for name, value in self._variables.items()}
-        try:
-            order = list(TopologicalSorter(needs).static_order())
-        except CycleError as error:
-            circle = " -> ".join(name.partition("#")[0] for name in error.args[1])
-            raise InputError(f"Values at entry depend on each other: {circle}.") from None
-        return Declaration(
-            {name: self._variables[name] for name in order},
+        declared = Declaration(
+            self._variables,
             {name: replace(e, costs=converted(e.costs)) for name, e in self._events.items()},
             self._conditions,
             tuple(sorted(set(self._treatments.values()))),
@@ -373,68 +307,5 @@ class Disease:
             self._other_deaths,
             self._population_deaths,
         )
-
-    def _check_references(self) -> None:
-        used = [*self._variables.values(), *self._conditions.values()]
-        used += [self._utility, self._other_deaths, *(cost.amount for cost in self._costs)]
-        named = {name.partition("#")[0] for name in self._variables if name.endswith("#count")}
-        for event in self._events.values():
-            used += [*event.expressions(), *(value for _, value in event.sets)]
-            used += [*(variable(name) for name, _ in event.sets), *(c.amount for c in event.costs)]
-            named.update(event.on)
-            if any(self._events[cause].fatal for cause in event.on if cause in self._events):
-                raise InputError(f"Nothing follows a death, so {event.name} cannot be `on` one.")
-            started_by = event.origin.name.partition("#")[0] if event.origin.op == "var" else ""
-            if event.rate is not None and started_by in self._undated and not event.began:
-                raise InputError(
-                    f"{event.name} is timed from {started_by}, which some people have had at "
-                    "entry. Give that history a `years_ago`."
-                )
-        named.update(name.partition("#")[0] for name in _variables(*used) - set(self._variables))
-        for name in sorted(named - set(self._events)):
-            raise InputError(f'"{name}" is used but never declared. {suggest(name, self._events)}')
-
-
-def _check_keywords(options: EventOptions) -> None:
-    for keyword in options:
-        if keyword not in (known := EventOptions.__annotations__):
-            raise InputError(f"`{keyword}` is not a keyword. {suggest(keyword, known)}")
-    if sum(way in options for way in ("rate", "after", "on")) != 1:
-        raise InputError("give exactly one of `rate`, `after` and `on`.")
-    goes_with = {"chance": "on", "population_rate": "rate"}
-    goes_with |= dict.fromkeys(("since", "elapsed", "hazard_ratio"), "after")
-    for keyword, way in goes_with.items():
-        if keyword in options and way not in options:
-            raise InputError(f"`{keyword}` goes only with `{way}`.")
-    if "since" in options and "elapsed" in options:
-        raise InputError("give `since` or `elapsed`, not both.")
-
-
-def _assignments(target: Any, value: Any, event: str) -> list[tuple[str, Expr]]:
-    if isinstance(target, Expr) and target.op == "var":
-        return [(target.name, expr(value))]
-    if not isinstance(target, State):
-        raise InputError("`sets` takes what state() or number() returned as its keys.")
-    if isinstance(value, Mapping):
-        level = target._draw(value, f"{event}#{target.name}", complete=True)
-    else:
-        level = expr(target._index(value))
-    changed = target._changed
-    stays = variable(target.name) == level
-    return [(target.name, level), (changed.name, choose(stays, changed, NOW))]
-
-
-def _variables(*roots: Expr) -> set[str]:
-    return {part.name for part in walk(*roots) if part.op == "var"}
-
-
-def _years(value: Value) -> Expr:
-    if expr(value).uses & Uses.TIME:
-        raise InputError("A length of time cannot itself vary smoothly with time.")
-    return bounded(value, 0.0, -2 * LONG_AGO, "a number of years, 0 or more")
-
-
-def _impersonal(rate: Value, what: str) -> Expr:
-    if expr(rate).uses & Uses.PERSON:
-        raise InputError(f"`{what}` can depend only on age, sex, year and parameters.")
-    return bounded(expect(expr(rate), "rate"), 0.0, 1e6, "a rate, 0 or more")
+        check_references(declared, self._undated)
+        return replace(declared, variables=in_drawing_order(self._variables))

@@ -80,7 +80,7 @@ def _enumerate(
         grid(variable(name))
     weight = along(0, np.full(sizes[0], 1 / sizes[0]))
     for axis, choice in enumerate(choices, 1):
-        edges = [0.0, *map(grid, choice.args), 1.0]
+        edges: list[Array | float] = [0.0, *map(grid, choice.args), 1.0]
         position = along(axis, np.arange(sizes[axis]))
         weight = weight * sum(
             (position == i) * (edges[i + 1] - edges[i]) for i in range(sizes[axis])

@@ -30,7 +30,7 @@ class Table:
     def at(self, sex: NDArray[np.int_], year: NDArray[np.int_], age: NDArray[np.int_]) -> Array:
         band = np.searchsorted(self.ages, age, side="right") - 1 if len(self.ages) > 1 else 0
         period = np.searchsorted(self.years, year, side="right") - 1 if self.years else 0
-        return self.values[sex, period, band]
+        return np.asarray(self.values[sex, period, band])
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,6 @@ import numpy as np
 
 from comorbid.engine.faults import check_bounds
 from comorbid.errors import suggest
-from comorbid.model.declaration import Declaration
 from comorbid.model.disease import NAME, Disease
 from comorbid.model.expression import ONE, Expr
 from comorbid.model.grid import Grid
@@ -67,7 +66,7 @@ def assemble(root: Setting, spec: StudySpec, registry: Registry) -> Assembly:
     grid = Grid(model.population, model.values)
     for key, disease in diseases.items():
         with root["diseases"][key].blame():
-            check_bounds(_expressions(disease), grid)
+            check_bounds(disease.expressions(), grid)
     if "" in map(str.strip, spec.strategies):
         raise root["strategies"].error("a strategy's name is empty. Give it one.")
     national = spec.population.life_table is None
@@ -145,18 +144,6 @@ def _subgroup(setting: Setting, model: Model) -> Expr:
     entries = (setting[i] for i in range(len(setting.data or ())))
     tests = (model.conditions[entry.one_of(model.conditions, "a condition")] for entry in entries)
     return reduce(and_, tests, ONE)
-
-
-def _expressions(disease: Declaration) -> Iterator[Expr]:
-    yield from (*disease.variables.values(), *disease.conditions.values())
-    yield from (disease.utility, disease.other_deaths, *(cost.amount for cost in disease.costs))
-    if disease.population_deaths is not None:
-        yield disease.population_deaths
-    for event in disease.events.values():
-        yield from (*event.expressions(), *(value for _, value in event.sets))
-        yield from (cost.amount for cost in event.costs)
-        if event.population_rate is not None:
-            yield event.population_rate
 
 
 def _counted_twice(root: Setting, model: Model, national: bool) -> Iterator[str]:

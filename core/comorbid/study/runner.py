@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, TypeAlias, TypeVar
 
 import dask.threaded
@@ -49,7 +50,7 @@ class Runner:
     def tallies(self, job: Job, people: int, stage: str) -> Array:
         """As [tally, batch, sex, age]."""
         edges = [people * i // _BATCHES for i in range(_BATCHES + 1)]
-        tasks = [partial(job.tallies, a, b - a) for a, b in zip(edges, edges[1:], strict=False)]
+        tasks = [partial(job.tallies, a, b - a) for a, b in pairwise(edges)]
         return np.stack(self._gather(tasks, stage), axis=1)
 
     def lives(

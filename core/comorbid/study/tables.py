@@ -72,8 +72,8 @@ def _value_columns(header: list[str], column: str | None, life_table: bool) -> l
             raise _Problem(f'there is no column "{column}". {suggest(column, others)}')
         return [column.lower()]
     if life_table:
-        if found := [heading for heading in ("mx", "qx") if heading in others]:
-            return found[:1]
+        if "mx" in others or "qx" in others:
+            return ["mx" if "mx" in others else "qx"]
         raise _Problem(
             'a life table needs a column "mx" (death rates) or "qx" (one-year risks of death). '
             "Name the column for what it holds."

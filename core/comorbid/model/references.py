@@ -1,0 +1,42 @@
+"""Checks that need a disease's whole declaration."""
+
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from comorbid.errors import InputError, suggest
+from comorbid.model.declaration import Declaration
+from comorbid.model.expression import Expr, variable, walk
+
+
+def check_references(disease: Declaration, undated: Collection[str]) -> None:
+    """`undated` are the events that people have had at entry, at no stated time."""
+    events, used = disease.events, list(disease.expressions())
+    named = {name.partition("#")[0] for name in disease.variables if name.endswith("#count")}
+    for event in events.values():
+        used += [variable(name) for name, _ in event.sets]
+        named.update(event.on)
+        if any(events[cause].fatal for cause in event.on if cause in events):
+            raise InputError(f"Nothing follows a death, so {event.name} cannot be `on` one.")
+        started_by = event.origin.name.partition("#")[0] if event.origin.op == "var" else ""
+        if event.rate is not None and started_by in undated and not event.began:
+            raise InputError(
+                f"{event.name} is timed from {started_by}, which some people have had at "
+                "entry. Give that history a `years_ago`."
+            )
+    named.update(name.partition("#")[0] for name in _variables(*used) - set(disease.variables))
+    for name in sorted(named - set(events)):
+        raise InputError(f'"{name}" is used but never declared. {suggest(name, events)}')
+
+
+def in_drawing_order(variables: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Each value at entry after those that it is computed from."""
+    needs = {name: sorted(_variables(value)) for name, value in variables.items()}
+    try:
+        return {name: variables[name] for name in TopologicalSorter(needs).static_order()}
+    except CycleError as error:
+        circle = " -> ".join(name.partition("#")[0] for name in error.args[1])
+        raise InputError(f"Values at entry depend on each other: {circle}.") from None
+
+
+def _variables(*roots: Expr) -> set[str]:
+    return {part.name for part in walk(*roots) if part.op == "var"}
