@@ -43,7 +43,9 @@ def draw_person(f: Frame, both_sexes: Val, stream: Val, number: Val) -> Val:
 def _age(f: Frame) -> Operand:
     if (exact := f.plan.blueprint.exact_age) is not None:
         return exact // AGE_GRAIN * AGE_GRAIN
-    row = f.row((ENTRANTS,), "hazard", "the population")
+    # A grid gives ages below the youngest the youngest's values, but nobody enters at those.
+    entrants = node("where", node("count") < node("age"), 0, ENTRANTS)
+    row = f.row((entrants,), "hazard", "the population")
     age, more = f.age_reaching(row, f.uniform("age", "draw", 0))
     age = age.at_most(f.layout.row.max_age - 1)
     return age.real() + (more.at_most(1 - AGE_GRAIN) / AGE_GRAIN).whole().real() * AGE_GRAIN
