@@ -75,7 +75,7 @@ def declare(d: Disease) -> None:
     stopping = rate_from_risk(p.monthly_stopping, over=1 / MONTHS)
     d.treatment(
         "donepezil",
-        eligible=diagnosed & at_home & ~severe,
+        eligible=diagnosed & at_home & ~severe & ~d.history("memantine_start").happened,
         cost=MONTHS * p.donepezil_monthly_cost + p.monitoring_cost,
         stop_rate=stopping,
         offered_as="drugs",
