@@ -42,4 +42,5 @@ def exponential(u: Val) -> Val:
     power = ((shifted >> 52) - 1023).real()
     mantissa = ((shifted & (2**52 - 1)) + root_half).bits(REAL)  # from 1/sqrt(2) to sqrt(2)
     s = (mantissa - 1) / (mantissa + 1)
-    return power * -log(2) - s * polynomial(s * s, [2 / (2 * k + 1) for k in range(10)])
+    result: Val = power * -log(2) - s * polynomial(s * s, [2 / (2 * k + 1) for k in range(10)])
+    return result

@@ -1,16 +1,26 @@
 """Compile expressions. Whatever depends on no person is looked up, not computed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import inf, nan
 
 from comorbid.engine.emit import BOOL, INT, REAL, Operand, Val
 from comorbid.engine.frame import Frame
-from comorbid.model.expression import INSTANT, Expr, Uses
+from comorbid.model.expression import INSTANT, Expr, Uses, node, walk
 from comorbid.model.operations import SPECIAL
 
 _INTRINSICS = ("exp", "log", "pow")
 _CALLS = frozenset((*_INTRINSICS, "expm1", "log1p", *SPECIAL))
 _WORTH_A_BRANCH = 24  # operations; anything cheaper is computed whether it is needed or not
+
+
+def _limits(e: Expr) -> list[Expr]:
+    """The bounded values that a comparison reads. Out of bounds they are NaN, which it would hide.
+
+    Such a comparison is checked, so it is computed only where it is needed.
+    """
+    if e.op not in ("lt", "le", "eq", "passed"):
+        return []
+    return [part for part in walk(*e.args) if part.op == "bounded" and part.uses & Uses.PERSON]
 
 
 class Scope:
@@ -24,6 +34,7 @@ class Scope:
         age: Val | None = None,
         occurrence: Operand = 0,
     ) -> None:
+        """With an `age`, values are only what would be, so none is a fault."""
         self._frame, self._age, self._occurrence = frame, age, occurrence
         self._known = dict(given or {})
 
@@ -67,17 +78,22 @@ class Scope:
                 return self._where(e)
             case "not":
                 return ~self.truth(e.args[0])
+            case "and" | "or" if any(map(_limits, walk(e.args[1]))):
+                options = (e.args[1], 0) if e.op == "and" else (1, e.args[1])
+                return self._value(node("where", e.args[0], *options))
             case "and":
                 return self.truth(e.args[0]) & self.truth(e.args[1])
             case "or":
                 return self.truth(e.args[0]) | self.truth(e.args[1])
         a, b = self.number(e.args[0]), self.number(e.args[-1])
+        if self._age is None and (limits := _limits(e)):
+            self._check(a.equals(a) & b.equals(b), limits)
         if e.op in _CALLS:
             name = f"llvm.{e.op}.f64" if e.op in _INTRINSICS else f"comorbid_{e.op}"
             # The functions borrowed from scipy take one more argument, which they ignore.
             flag = [] if e.op in _INTRINSICS else [frame.constant(0, INT)]
             return frame.call(name, *(a, b)[: len(e.args)], *flag)
-        return {
+        operations: dict[str, Callable[[], Val]] = {
             "unit": lambda: a,
             "bounded": lambda: ((a >= e.value[0]) & (a <= e.value[1])).select(a, nan),
             "passed": lambda: a <= frame["now"].get() + INSTANT,
@@ -90,7 +106,15 @@ class Scope:
             "lt": lambda: a < b,
             "le": lambda: a <= b,
             "eq": lambda: a.equals(b),
-        }[e.op]()
+        }
+        return operations[e.op]()
+
+    def _check(self, defined: Val, limits: list[Expr]) -> None:
+        with self._frame.when(~defined, likely=False):
+            inner = self.fork()
+            for limit in limits:
+                value = inner.number(limit)
+                self._frame.require(value.equals(value), "the value that a condition tests", limit)
 
     def _choose(self, e: Expr) -> Val:
         name, levels = e.value
@@ -121,6 +145,6 @@ class Scope:
             e = pending.pop()
             if e.uses & Uses.PERSON and e not in seen and e not in self._known:
                 seen.add(e)
-                cost += _WORTH_A_BRANCH if e.op in _CALLS else 1
+                cost += _WORTH_A_BRANCH if e.op in _CALLS or _limits(e) else 1
                 pending += e.args
         return cost

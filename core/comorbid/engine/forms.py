@@ -6,6 +6,7 @@ wakes the loop at the birthdays where it changes.
 """
 
 from dataclasses import dataclass, replace
+from math import inf
 
 from comorbid.model.expression import ONE, ZERO, Expr, Uses, node, rewrite, walk
 
@@ -85,7 +86,7 @@ def _choice(test: Expr, then: Expr, otherwise: Expr) -> Form:
     a = split(then)
     if test.uses & _AGEING and not test.uses & Uses.PERSON:
         return replace(a, curves=tuple(node("where", test, curve, 0) for curve in a.curves))
-    return replace(a, factor=node("where", test, a.factor, 0))
+    return replace(a, factor=node("where", test, a.factor, 0), curves=_guarded(a.curves, test))
 
 
 def _either(test: Expr, a: Form, b: Form) -> Form:
@@ -93,10 +94,28 @@ def _either(test: Expr, a: Form, b: Form) -> Form:
     return Form(
         node("where", test, a.factor, b.factor),
         node("where", test, a.index, b.index + (0 if same else len(a.curves))),
-        a.curves if same else a.curves + b.curves,
+        a.curves if same else _guarded(a.curves, test) + _guarded(b.curves, ~test),
         node("where", test, a.active, b.active),
         node("where", test, a.smooth, b.smooth),
     )
+
+
+def _guarded(curves: tuple[Expr, ...], test: Expr) -> tuple[Expr, ...]:
+    """A curve need not be valid at an age or sex for which the test rules it out."""
+    used = _might(test)
+    return tuple(node("where", used | ((c >= 0) & (c < inf)), c, 1) for c in curves)
+
+
+def _might(test: Expr, hold: bool = True) -> Expr:
+    """Whether the test might hold (or fail) for someone, going by age, sex and year alone."""
+    if not test.uses & Uses.PERSON:
+        return test if hold else ~test
+    if test.op == "not":
+        return _might(test.args[0], not hold)
+    if test.op not in ("and", "or"):
+        return ONE
+    a, b = (_might(arg, hold) for arg in test.args)
+    return a & b if (test.op == "and") == hold else a | b
 
 
 def _by_cases(whole: Expr) -> Form:

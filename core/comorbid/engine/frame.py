@@ -11,7 +11,7 @@ from comorbid.engine.emit import INT, POINTER, REAL, VECTOR, WIDTH, Cell, Code, 
 from comorbid.engine.emit import polynomial as evaluate_polynomial
 from comorbid.engine.layout import Curves, Layout, Use
 from comorbid.engine.plan import Plan
-from comorbid.model.expression import Expr, Uses, node
+from comorbid.model.expression import INSTANT, Expr, Uses, node
 
 _WHOLE = {"person", "age", "entry_year_of_age", "year", "fault", "sex", "attempt"}
 
@@ -99,17 +99,17 @@ class Frame(Code):
     def move_to(self, now: Val, entering: bool = False) -> None:
         """Set the time, and all that follows from it."""
         exact = self["entry_age"].get() + now
-        age = exact.whole()
+        age = (exact + INSTANT).whole()
         self["now"].set(now)
         self["age"].set(age)
-        self["year"].set(now.whole())
-        self["since_birthday"].set(exact - age.real())
+        self["year"].set((now + INSTANT).whole())
+        self["since_birthday"].set((exact - age.real()).at_least(0))
         if entering:
             self["entry_year_of_age"].set(age)
         left = 1 - self["since_birthday"].get()
         birthdays = age - self["entry_year_of_age"].get()
         for force in dict.fromkeys(map(self.force, ("cost", "health"))):
-            # The rest of this year of age, valued at the next birthday: expm1(force x left) / force.
+            # The rest of this year of age, valued at its end: expm1(force x left) / force.
             series = [force**k / factorial(k + 1) for k in range(20)]
             rest = left * evaluate_polynomial(left, [c for c in series if c > 1e-16])
             if entering:

@@ -4,6 +4,7 @@ Each is an integral whose inputs are fixed between updates. An update that finds
 does nothing at all, which is why an inert disease or treatment changes no digit.
 """
 
+from collections.abc import Hashable
 from functools import reduce
 from math import inf
 from operator import or_
@@ -17,7 +18,7 @@ from comorbid.engine.plan import Item, timers_of
 from comorbid.engine.smooth import Shape, walker
 from comorbid.model.expression import ZERO, Expr
 
-Walkers = dict[tuple[Expr, ...], Frame]
+Walkers = dict[Hashable, Frame]
 
 
 class Integral:
@@ -25,9 +26,7 @@ class Integral:
 
     def __init__(self, item: Item, use: Use, what: str, whole: Expr, walkers: Walkers) -> None:
         self.item, self.form, self.use, self.what, self.whole = item, item.form, use, what, whole
-        self.shape = (
-            None if self.form.active is ZERO else Shape(self.form, use in ("cost", "health"))
-        )
+        self.shape = None if self.form.active is ZERO else Shape(self.form, use)
         self._walkers = walkers
 
     def cell(self, f: Frame, name: str) -> Cell:
@@ -76,7 +75,7 @@ class Integral:
             self._walkers[self.shape.identity] = walker(f, self.shape)
         function, row = self._walkers[self.shape.identity], self.cell(f, "row").get()
         area = f.run(function, self._slots(f), row, start, stop, budget, force)
-        self.check(f, area + 1e-12)
+        self.check(f, area + 1e-9)
         return area
 
     def check(self, f: Frame, value: Val) -> Val:
@@ -109,6 +108,7 @@ class Hazard(Integral):
     def update(self, f: Frame) -> None:
         super().update(f)
         if self.shape:
+            self.cell(f, "invalid").set(0)
             # The smooth inputs hold only until their next timer, which brings us back here.
             with f.when(self.cell(f, "active").get().truth()):
                 timers = timers_of(*self.form.smooth_parts())
@@ -116,6 +116,12 @@ class Hazard(Integral):
                 budget = self.cell(f, "left").get() / self.cell(f, "factor").get()
                 self.walk(f, self.cell(f, "start").get(), limit, budget)
                 f.due(self.name).set(_not_before(f["reached"].get(), f["now"].get()))
+                self.cell(f, "invalid").set(f["invalid"].get())
+
+    def confirm(self, f: Frame) -> None:
+        """When it falls due: that may be only because its formula has left its range."""
+        if self.shape:
+            f.require(self.cell(f, "invalid").get().equals(0), self.what, self.whole)
 
     def reset(self, f: Frame) -> None:
         """After the event: the next update starts from a new draw."""

@@ -11,7 +11,7 @@ from operator import or_
 
 from llvmlite import ir
 
-from comorbid.engine.emit import BOOL, INT, POINTER, REAL, VECTOR, WIDTH, Val
+from comorbid.engine.emit import BOOL, INT, POINTER, REAL, VECTOR, WIDTH, Operand, Val
 from comorbid.engine.entry import draw_person
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
@@ -119,13 +119,13 @@ class _Writer:
         lifespan = blueprint.max_age - f["entry_age"].get()
         end = lifespan.at_most(blueprint.horizon or inf)
         f["end"].set(end)
-        f.due("#end").set(end - INSTANT)
+        f.due("#end").set(end)
         for item in self.plan.items:
             f.run(self.updates[item])
         stops, over = f.local(0, INT), f.local(0, BOOL)
         with f.loop() as leave_if:
-            time, slot = self._earliest(f)
-            f.move_to(slot.equals(0).select(end, time))
+            slot = self._earliest(f)
+            f.move_to(f.memory.cell(slot).get().at_least(f["now"].get()))
             stops.add(1)
             too_many = stops.get() > MOST_STOPS
 
@@ -149,21 +149,24 @@ class _Writer:
         f.give()
         return f, tuple(columns)
 
-    def _earliest(self, f: Frame) -> tuple[Val, Val]:
-        """The earliest due time, and the first slot that holds it."""
+    def _earliest(self, f: Frame) -> Val:
+        """The first slot that is due at the earliest moment. Rounding must not decide a tie."""
         groups = [f.memory.cell(i, VECTOR).get() for i in range(0, len(self.due), WIDTH)]
         time = f.call("llvm.vector.reduce.fmin.v8f64", reduce(Val.at_most, groups))
         time.raw.fastmath.add("nnan")
         wide = ir.IntType(max(64, WIDTH * len(groups)))
-        bits = (g.equals(time.spread()).mask(wide) << (WIDTH * i) for i, g in enumerate(groups))
-        flag = f.constant(1, BOOL)
-        return time, f.call(f"llvm.cttz.{wide}", reduce(or_, bits), flag, result=wide)
+        soon, flag = (time + INSTANT).spread(), f.constant(1, BOOL)
+        bits = ((g <= soon).mask(wide) << (WIDTH * i) for i, g in enumerate(groups))
+        slot = f.call(f"llvm.cttz.{wide}", reduce(or_, bits), flag, result=wide)
+        return Val(f, f.builder.trunc(slot.raw, INT))
 
     def _refresh(self, f: Frame, changes: list[str | Expr], own: list[Item]) -> None:
         for item in self.plan.disturbed(changes, own):
             f.run(self.updates[item])
 
     def _happen(self, f: Frame, event: Event) -> None:
+        if event.rate is not None:
+            self._hazard(event).confirm(f)
         times = f.whole(("times", event.name))
         occurrence = times.get()
         times.add(1)
@@ -187,6 +190,11 @@ class _Writer:
                 self._trigger(f, other, event.name, occurrence)
         self._refresh(f, [*sets], own)
 
+    def _hazard(self, event: Event) -> Hazard:
+        hazard = self.integrals[self.plan.clocks[event.name]]
+        assert isinstance(hazard, Hazard)
+        return hazard
+
     def _rearm(self, f: Frame, event: Event) -> list[Item]:
         """Ready the event to happen again. Returns the items that time it."""
         if event.on:
@@ -195,8 +203,8 @@ class _Writer:
             f.due(event.name).set((pending.get() > 0).select(f["now"].get(), inf))
             return []
         f.due(event.name).set(inf)
-        if isinstance(hazard := self.integrals.get(self.plan.clocks[event.name]), Hazard):
-            hazard.reset(f)
+        if event.rate is not None:
+            self._hazard(event).reset(f)
         if event.began in self.plan.variables:
             f["stopped", event.name].set(1)
         return [item for item in self.plan.items if item.event is event]
@@ -219,7 +227,7 @@ class _Writer:
         with f.when(room > 0, likely=False):
             with f.when(length.get() < room):
                 now, which = f["now"].get(), self.due_events.index(event.name)
-                entry = (person.real(), which, now, f["entry_age"].get() + now)
+                entry: list[Operand] = [person.real(), which, now, f["entry_age"].get() + now]
                 for i, value in enumerate(entry):
                     log.cell(length.get().whole() * 4 + 2 + i).set(value)
             length.add(1)

@@ -2,25 +2,30 @@
 
 The walk goes from birthday to birthday. A survival distribution is exact, because the variable of
 integration is its own cumulative hazard. Any other factor is integrated by four-point
-Gauss-Legendre, halving the step until the three-point rule agrees within TOLERANCE. That is exact
-for the linear ramps of a treatment's effect.
+Gauss-Legendre, halving the step until four-point Lobatto agrees within TOLERANCE. That is exact for
+the linear ramps of a treatment's effect. Lobatto's rule includes the ends of the step, so it sees a
+spike just after an event, and a hazard on its way below 0.
 """
 
+from collections.abc import Hashable
 from functools import reduce
-from math import inf
+from math import inf, sqrt
 from operator import add
 
 from numpy.polynomial.legendre import leggauss
 
-from comorbid.engine.emit import INT, REAL, Val
+from comorbid.engine.emit import BOOL, INT, REAL, Val
 from comorbid.engine.expressions import Scope
 from comorbid.engine.forms import Form
 from comorbid.engine.frame import Frame
-from comorbid.model.expression import NOW, ONE, Expr, Uses, node, rewrite
+from comorbid.engine.layout import Use
+from comorbid.model.expression import INSTANT, NOW, ONE, Expr, Uses, node, rewrite
 from comorbid.model.survival import cumulative_hazard, years_to_reach
 
 TOLERANCE = 1e-8
 _HUGE = 1e300
+_ROUNDING = 1e-12
+_GRACE = 1e-6  # years for which a hazard may be invalid, so that it can end just as its state does
 _X = node("slot", value="x")
 _FORCE = node("slot", value="force")
 
@@ -28,10 +33,11 @@ _FORCE = node("slot", value="force")
 class Shape:
     """A form's smooth part, with each input that is fixed between updates held in a slot."""
 
-    def __init__(self, form: Form, discounted: bool) -> None:
+    def __init__(self, form: Form, use: Use) -> None:
+        self.is_hazard = use == "hazard"
         self._slots: dict[Expr, Expr] = {}
         self.integrand = rewrite(form.smooth, self._slot)
-        if discounted:
+        if use in ("cost", "health"):
             self.integrand *= node("exp", -_FORCE * NOW)
         self.forward = self.back = _X  # from time to the variable of integration, and back
         if form.survival is not None:
@@ -48,25 +54,29 @@ class Shape:
         return slot == 1 if e.is_condition else slot
 
     @property
-    def identity(self) -> tuple[Expr, ...]:
-        return self.integrand, self.forward, self.back
+    def identity(self) -> Hashable:
+        return self.integrand, self.forward, self.back, self.is_hazard
 
 
 def walker(parent: Frame, shape: Shape) -> Frame:
     """A function of (first slot, row, start, stop, budget, force) that returns the integral.
 
-    If the integral reaches the budget first, the time at which it does is left in "reached".
+    If the integral reaches the budget first, the time at which it does is left in "reached". So
+    is the time at which a hazard turns "invalid", which is a fault only if the person gets there.
     """
     f = parent.another("walk", [INT, INT, REAL, REAL, REAL, REAL], REAL)
-    slots, row, start, stop, budget, force = f.extra
+    slots, row, start, stop, budget, _ = f.extra
     exact = shape.integrand is ONE
     height = None if exact else _integrand(parent, shape)
     f["reached"].set(inf)
+    f["invalid"].set(0)
     now, total = f.local(start), f.local(0)
     with f.loop() as finish_if:
         finish_if(~(now.get() < stop))
-        age = (f["entry_age"].get() + now.get()).whole()
+        age = (f["entry_age"].get() + now.get() + INSTANT).whole()
         end = ((age + 1).real() - f["entry_age"].get()).at_most(stop)
+        f["walk from"].set(now.get())
+        f["walk to"].set(end)
         level = f.section(row, 0, age)
         with f.when(level.truth()):
             low = f.local(_at(f, shape, slots, shape.forward, now.get()))
@@ -77,12 +87,18 @@ def walker(parent: Frame, shape: Shape) -> Frame:
             with f.loop() as leave_if:
                 a = low.get()
                 leave_if(a >= last)
-                b, area = (last, last - a) if height is None else _step(f, height, a, last)
+                b, area = last, last - a
+                if height is not None:
+                    b, area, valid = _step(f, height, a, last, shape.is_hazard)
+                    if shape.is_hazard:
+                        with f.when(~valid, likely=False):
+                            f["reached"].set(_time(f, shape, slots, b) + _GRACE)
+                            f["invalid"].set(1)
+                            f.give(total.get())
                 with f.when(~(total.get() + level * area < budget)):
                     need = (budget - total.get()) / level
                     x = a + need if height is None else _solve(f, height, a, b, need / area, need)
-                    time = _at(f, shape, slots, shape.back, x)
-                    f["reached"].set(time.at_least(now.get()).at_most(end))
+                    f["reached"].set(_time(f, shape, slots, x))
                     f.give(total.get() + level * area.at_most(need))
                 total.add(level * area)
                 low.set(b)
@@ -98,11 +114,17 @@ def _at(
     return Scope(f, given={**held, _X: x, **(more or {})}).number(e)
 
 
+def _time(f: Frame, shape: Shape, slots: Val, x: Val) -> Val:
+    """Kept within the present stretch, which an inverse can miss where a hazard has died away."""
+    time, end = _at(f, shape, slots, shape.back, x), f["walk to"].get()
+    return (time < end).select(time.at_least(f["walk from"].get()), end)
+
+
 def _integrand(parent: Frame, shape: Shape) -> Frame:
     f = parent.another("integrand", [INT, REAL, REAL], REAL)
     slots, force, x = f.extra
-    time = _at(f, shape, slots, shape.back, x)
-    f.give(_at(f, shape, slots, shape.integrand, x, {NOW: time, _FORCE: force}))
+    given = {NOW: _time(f, shape, slots, x), _FORCE: force}
+    f.give(_at(f, shape, slots, shape.integrand, x, given))
     return f
 
 
@@ -110,24 +132,31 @@ def _height(f: Frame, integrand: Frame, x: Val) -> Val:
     return f.run(integrand, f.extra[0], f.extra[-1], x)
 
 
-def _gauss(f: Frame, integrand: Frame, a: Val, b: Val, points: int) -> Val:
+def _gauss(f: Frame, integrand: Frame, a: Val, b: Val) -> Val:
     half = (b - a) / 2
-    nodes, weights = (part.tolist() for part in leggauss(points))
+    nodes, weights = (part.tolist() for part in leggauss(4))
     heights = (_height(f, integrand, a + half * (1 + x)) for x in nodes)
     area: Val = reduce(add, (y * w for y, w in zip(heights, weights, strict=True)))
     return area * half
 
 
-def _step(f: Frame, integrand: Frame, a: Val, limit: Val) -> tuple[Val, Val]:
-    """The end of the longest step from `a` that can be trusted, and the area over it."""
-    b, area = f.local((a + a.at_least(8)).at_most(limit)), f.local(0)
+def _step(f: Frame, integrand: Frame, a: Val, limit: Val, is_hazard: bool) -> tuple[Val, Val, Val]:
+    """The end of the longest step from `a` that can be trusted, its area, and its validity."""
+    b, area, valid = f.local((a + a.at_least(8)).at_most(limit)), f.local(0), f.local(0, BOOL)
+    first = _height(f, integrand, a)
     with f.loop() as leave_if:
-        area.set(_gauss(f, integrand, a, b.get(), 4))
-        error = abs(area.get() - _gauss(f, integrand, a, b.get(), 3))
-        too_short = b.get() - a < 1e-13 * a.at_least(1)
-        leave_if(~(error > TOLERANCE * abs(area.get()) + 1e-13) | too_short)
-        b.set((a + b.get()) / 2)
-    return b.get(), area.get()
+        width, last = b.get() - a, _height(f, integrand, b.get())
+        inner = [_height(f, integrand, a + width * ((1 + x / sqrt(5)) / 2)) for x in (-1, 1)]
+        area.set(_gauss(f, integrand, a, b.get()))
+        error = abs(area.get() - (first + last + 5 * (inner[0] + inner[1])) * width / 12)
+        valid.set(abs(area.get()) < inf)
+        for height in (first, *inner, last) if is_hazard else ():
+            valid.set(valid.get() & ~(height < -_ROUNDING))
+        trusted = valid.get() & (error <= TOLERANCE * abs(area.get()) + 1e-13)
+        shortest = valid.get().select(1e-13, _GRACE) * a.at_least(1)
+        leave_if(trusted | ~(width > shortest))
+        b.set(a + width / 2)
+    return b.get(), area.get(), valid.get()
 
 
 def _solve(f: Frame, integrand: Frame, a: Val, b: Val, share: Val, need: Val) -> Val:
@@ -135,7 +164,7 @@ def _solve(f: Frame, integrand: Frame, a: Val, b: Val, share: Val, need: Val) ->
     low, high, x = f.local(a), f.local(b), f.local(a + (b - a) * share)
     tries = f.local(0)
     with f.loop() as leave_if:
-        miss = _gauss(f, integrand, a, x.get(), 4) - need
+        miss = _gauss(f, integrand, a, x.get()) - need
         leave_if(~(abs(miss) > 1e-14 * need) | (tries.get() > 60))
         low.set((miss < 0).select(x.get(), low.get()))
         high.set((miss < 0).select(high.get(), x.get()))

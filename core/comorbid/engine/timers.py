@@ -11,14 +11,14 @@ from comorbid.model.expression import INSTANT, Expr
 
 def update_timer(f: Frame, timer: Expr) -> None:
     """Set the next time at which the expression changes by itself."""
-    due = f.due(timer)
+    due, scope = f.due(timer), Scope(f, age=f["age"].get())
     if timer is NEW_YEAR:
         due.set((f["year"].get() + 1).real())
     elif timer.op == "passed":
-        moment = Scope(f).number(timer.args[0])
+        moment = scope.number(timer.args[0])
         due.set((moment > f["now"].get() + INSTANT).select(moment, inf))
     else:
-        present, age = Scope(f).number(timer), f.local(f["age"].get())
+        present, age = scope.number(timer), f.local(f["age"].get())
         with f.loop() as leave_if:
             age.add(1)
             leave_if(age.get() >= f.layout.row.max_age)
