@@ -1,0 +1,77 @@
+"""The compiled engine against the plain Python reference, person by person."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import comorbid
+from comorbid.engine.kernel import build
+from comorbid.engine.moments import Job
+from comorbid.engine.plan import Flow
+from comorbid.study.accounts import flows
+from comorbid.study.runner import Runner
+from random_models import random_study
+from reference import Life
+
+pytestmark = pytest.mark.filterwarnings("ignore::comorbid.StudyWarning")
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-7, abs=1e-7)
+
+
+def linked(study, strategy):
+    model = study._link(Runner(1)).linked
+    return replace(model, offered=study._assembly.strategies[strategy])
+
+
+def assert_same_lives(study, strategy, people):
+    model = linked(study, strategy)
+    accrued = flows(model)
+    kernel = build(model, accrued, study._discounts)
+    outcomes, log = kernel.lives(study._stream, 0, people)
+    for person in range(people):
+        life = Life(model, accrued, study._discounts, study._stream, person)
+        found = dict(zip(kernel.columns, outcomes[:, person].tolist(), strict=True))
+        assert (found.pop("male"), found.pop("entry_age")) == close((life.sex, life.entry_age))
+        _, events, times, _ = log[log[:, 0] == person].T
+        names = [kernel.events[int(event)] for event in events]
+        assert names == [name for name, _ in life.history], f"person {person}"
+        assert times.tolist() == close([time for _, time in life.history]), f"person {person}"
+        expected = dict.fromkeys(found, 0) | life.accounts
+        expected |= {f"events.{name}": n for name, n in life.times.items()}
+        oldest = life.entry_age + life.now > model.population.max_age - 1e-9
+        assert found == close(expected | {"reached_max_age": int(oldest)}), f"person {person}"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_models(tmp_path, seed):
+    study = random_study(tmp_path, seed)
+    assert_same_lives(study, "all", 5)
+    assert_same_lives(study, "none", 1)
+
+
+def test_more_due_times_than_bits_in_a_word(tmp_path):
+    study = random_study(tmp_path, 0, diseases=7)
+    assert_same_lives(study, "all", 1)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_tallies_by_age_and_sex(tmp_path, seed):
+    study = random_study(tmp_path, seed, diseases=1)
+    model, people = linked(study, "all"), 6
+    amounts = [model.hazard("d0.onset"), *(flow.amount for flow in flows(model))]
+    tallies = [Flow(str(i), amount, "tally") for i, amount in enumerate(amounts)]
+    found = Job([build(model, tallies, study._discounts)], study._stream).tallies(0, people)
+    expected = np.zeros_like(found)
+    for person in range(people):
+        life = Life(model, tallies, study._discounts, study._stream, person)
+        for (account, age), total in life.by_age.items():
+            expected[int(account), life.sex, age] += total
+    assert found == close(expected)
+
+
+def test_youn_2019():
+    study = comorbid.load("youn-2019", overrides={"linking.sample": 1024})
+    assert_same_lives(study, "all", 24)
