@@ -45,14 +45,14 @@ def mean(column):
     return column.mean(), column.std() / len(column) ** 0.5
 
 
-def years_to(mmse):
-    """From onset to this score, untreated, for a score of 21 or less."""
-    return MILD_YEARS + (21 - mmse) / 3.4
+def years_to(mmse, gain=0.0):
+    """From onset to a score of 21 or less, with points gained while the disease is mild."""
+    return MILD_YEARS + gain / 2.4 + (21 - mmse) / 3.4
 
 
 def banded_qalys(donepezil=0.0):
     """For a new case who has gained these points before first falling below 26."""
-    ends = [(1 + donepezil) / 2.4, *(years_to(m - donepezil) for m in (21, 15, 10)), YEARS]
+    ends = [(1 + donepezil) / 2.4, *(years_to(m, donepezil) for m in (21, 15, 10)), YEARS]
     starts = [0, *ends[:-1]]
     utilities = [0.69, 0.64, 0.50, 0.49, 0.33]
     return sum(u * (b - a) for u, a, b in zip(utilities, starts, ends, strict=True))
@@ -130,7 +130,7 @@ def test_home_care_costs_by_points_lost_until_none_are_left(cohort):
 
 def test_an_institution_replaces_home_care_utility_and_drugs(cohort):
     sure = dict.fromkeys(NO_INSTITUTION, 0.9)
-    long_ill = cohort(**sure, prevalence=1, years_ill_at_entry=10_000, utility_institution=0.1)
+    long_ill = cohort(**sure, prevalence=1, years_ill_at_entry=10_000, utility_0_9=0.1)
     typical = long_ill.people("all", people=11).median()
     assert typical["cost"][0] == pytest.approx(YEARS * 12 * 2941 * 0.72)
     assert typical["cost.alzheimers"][0] == 0
@@ -139,7 +139,7 @@ def test_an_institution_replaces_home_care_utility_and_drugs(cohort):
 
 def test_memantine_takes_over_from_donepezil_when_disease_is_severe(cohort):
     sure = cohort(**SURE_COURSE)
-    histories, switch = sure.histories("all", people=1), years_to(10 - 1.24)
+    histories, switch = sure.histories("all", people=1), years_to(10, 1.24)
     assert times(histories, "donepezil_start").to_list() == [0]
     assert times(histories, "donepezil_stop").to_list() == [pytest.approx(switch)]
     assert times(histories, "memantine_start").to_list() == [pytest.approx(switch)]
@@ -174,7 +174,6 @@ def test_four_percent_stop_each_month(cohort):
 
 
 def test_the_gain_grows_only_while_the_drug_is_taken(cohort):
-
     quitters = cohort(**SURE_COURSE | {"monthly_stopping": 0.2}, memantine_gain=0)
     taken = times(quitters.histories("all", people=500), "donepezil_stop").clip(0, 0.5)
     gains = 2.48 * taken

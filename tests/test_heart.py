@@ -24,7 +24,7 @@ all = ["heart.statin"]
 UK = '[population]\ncountry = "GBR"\nyear = 2012\nages = [45, 100]\nutility = "ara-brazier"' + HEART
 
 PARAMETERS = tomllib.loads((files("comorbid_cardiovascular.youn") / "parameters.toml").read_text())
-EVENT_FREE = {"prevalence_any": 0, "prevalence_scale_under_65": 0}
+EVENT_FREE = {"prevalence_from_65": 0, "prevalence_under_65": 0}
 NO_EVENTS = {name: 0 for name, p in PARAMETERS.items() if p.get("unit") in ("rate", "risk")}
 NO_EVENTS |= {f"ascot_{name}_constant": 100 for name in ("stroke", "revascularisation", "death")}
 AT_ONCE = 1e6
@@ -54,7 +54,7 @@ def assert_count(observed, expected):
 def test_worked_utility_examples(tmp_path, past_mi, baseline, printed):
     """A year that begins with a stroke, just after an MI or long after one."""
     given = NO_EVENTS | {"free_to_mi": AT_ONCE, "mi_to_stroke_first": AT_ONCE}
-    given |= {"mi_to_stroke_later": AT_ONCE, "prevalence_any": int(past_mi)}
+    given |= {"mi_to_stroke_later": AT_ONCE, "prevalence_from_65": int(past_mi)}
     given |= {f"prevalence_{name}": 0 for name in ("angina", "stroke", "revascularised", "pad")}
     results = heart(tmp_path, cohort(65, 1, utility=baseline), 100, **given).run()
     assert round(value(results, "qalys")[0], 3) == printed
@@ -226,7 +226,7 @@ def test_angina_is_never_stable_again(tmp_path):
 
 
 def test_the_switch_extends_the_effect_on_other_deaths(tmp_path):
-    given = NO_EVENTS | {"prevalence_any": 1, "statin_other_death_after_event": 1}
+    given = NO_EVENTS | {"prevalence_from_65": 1, "statin_other_death_after_event": 1}
     results = heart(tmp_path, cohort(65, 10, other_deaths=0.1), 50_000, **given).run()
     assert_close(value(results, "life_years", "all"), (1 - exp(-0.656)) / 0.0656)
 

@@ -42,16 +42,16 @@ def declare(d: Disease) -> None:
     diagnosed = d.condition("diagnosed", diagnosis.happened)
     d.event("diagnosis", when=~diagnosed, since=onset, after=delay)
 
-    # MMSE falls along two straight lines. A drug lifts it while taken, and the lift is kept.
+    # MMSE falls faster once it is moderate. A drug lifts it while taken, and the lift is kept.
     knee = minimum(p.mmse_at_onset, MODERATE)
     mild_years = (p.mmse_at_onset - knee) / p.mild_decline
-    mmse = when(
-        onset.since < mild_years,
-        p.mmse_at_onset - p.mild_decline * onset.since,
-        knee - p.later_decline * (onset.since - mild_years),
-    )
+    mmse = p.mmse_at_onset - p.mild_decline * onset.since
     mmse += p.donepezil_gain / TRIAL_YEARS * minimum(d.years_on("donepezil"), p.effect_years)
     mmse += p.memantine_gain / TRIAL_YEARS * minimum(d.years_on("memantine"), p.effect_years)
+    past_knee = prevalent & (years_ill > mild_years)
+    moderate = d.history("moderate", at_entry=past_knee, years_ago=years_ill - mild_years)
+    d.event("moderate", when=ill & ~moderate.happened & (mmse < MODERATE), after=0)
+    mmse -= when(moderate.happened, (p.later_decline - p.mild_decline) * moderate.since, 0)
     severe = d.condition("severe", ill & (mmse < SEVERE))
 
     # Entry to an institution. The same rates, over the years before entry, say who starts in one.
@@ -107,7 +107,8 @@ def declare(d: Disease) -> None:
     by_band = when(mmse < 21, share(p.utility_15_20), by_band)
     by_band = when(mmse < 15, share(p.utility_10_14), by_band)
     by_band = when(mmse < 10, share(p.utility_0_9), by_band)
-    d.utility(when(in_home, share(p.utility_institution), when(ill, by_band, 1)))
+    in_institution = share(p.utility_0_9 * p.institution_utility_ratio)
+    d.utility(when(in_home, in_institution, when(ill, by_band, 1)))
 
     points_lost = when(mmse < 0, p.mmse_at_onset, maximum(p.mmse_at_onset - mmse, 0))
     d.cost(when(at_home, p.home_care_cost_per_point * points_lost, 0))

@@ -20,7 +20,7 @@ def declare(d: Disease) -> None:
         "revascularised": p.prevalence_revascularised,
         "pad": p.prevalence_pad,
     }
-    scale = when(age < 65, p.prevalence_scale_under_65, p.prevalence_any / sum(surveyed.values()))
+    scale = when(age < 65, p.prevalence_under_65, p.prevalence_from_65) / sum(surveyed.values())
     stage = d.state("stage", STAGES, prevalence={k: share * scale for k, share in surveyed.items()})
     diseased = d.condition("any", stage != "event_free")
     critical = d.chance("critical_ischaemia", p.critical_ischaemia_share)
