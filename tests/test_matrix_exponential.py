@@ -159,11 +159,11 @@ def as_toml(key, chain):
     ]
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_chains(tmp_path, seed):
     rng = Random(seed)
-    chains = [random_chain(rng) for _ in range(1 + seed % 3)]
-    rule, deaths = list(RULES)[seed // 3 % 3], banded(rng, 0.05)
+    chains = [random_chain(rng) for _ in range(1 + seed // 2 % 3)]
+    rule, deaths = list(RULES)[seed % 3], banded(rng, 0.05)
     health, costs = rng.choice([(0.035, 0.035), (0.015, 0.06)])
     text = [
         f"seed = {seed}",

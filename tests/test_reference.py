@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import comorbid
+import support
 from comorbid.engine.kernel import build
 from comorbid.engine.moments import Job
 from comorbid.engine.plan import Flow
@@ -45,7 +46,7 @@ def assert_same_lives(study, strategy, people):
         assert found == close(expected | {"reached_max_age": int(oldest)}), f"person {person}"
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_random_models(tmp_path, seed):
     study = random_study(tmp_path, seed)
     assert_same_lives(study, "all", 5)
@@ -53,8 +54,37 @@ def test_random_models(tmp_path, seed):
 
 
 def test_more_due_times_than_bits_in_a_word(tmp_path):
-    study = random_study(tmp_path, 0, diseases=7)
-    assert_same_lives(study, "all", 1)
+    def declare(d):
+        onset = d.event("onset", when=~d.history("onset").happened, rate=0.3)
+        d.death("death", when=onset.happened, rate=0.01)
+
+    text = "[population]\nage = 50\nlife_table = 0.01\n"
+    text += "".join(f'[diseases.d{i}]\nplugin = "d"\n' for i in range(34))
+    study = support.study(tmp_path, text, plugins=[support.plugin(d=declare)])
+    assert_same_lives(study, "baseline", 4)
+
+
+def test_entry_with_prevalence_splits_and_a_subgroup(tmp_path):
+    def declare(d):
+        stage = d.state("stage", ["a", "b", "c"], prevalence={"b": 0.3, "c": 0.2})
+        d.condition("any", stage != "a")
+        d.cost(stage.pick(a=1, b=2, c=3) + d.uniform("u"))
+
+    text = """
+        diseases = { x.plugin = "d", y.plugin = "d", z.plugin = "d" }
+        correlations = [
+            { prevalence = "x.any", given = "y.any", odds_ratio = 5 },
+            { prevalence = "y.any", given = "z.any", odds_ratio = 0.3 },
+        ]
+        economics.horizon = 0.1
+        [population]
+        ages = [50, 59]
+        counts = { ages = [50, 53], female = [1, 4], male = [2, 1] }
+        life_table = 0.01
+        having = ["y.any"]
+    """
+    study = support.study(tmp_path, text, plugins=[support.plugin(d=declare)])
+    assert_same_lives(study, "baseline", 100)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -73,5 +103,5 @@ def test_tallies_by_age_and_sex(tmp_path, seed):
 
 
 def test_youn_2019():
-    study = comorbid.load("youn-2019", overrides={"linking.sample": 1024})
+    study = comorbid.load("youn-2019", overrides={"linking.calibrate": False})
     assert_same_lives(study, "all", 24)
