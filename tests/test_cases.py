@@ -261,7 +261,7 @@ def test_an_override_is_marked_and_loses_the_old_source(tmp_path):
 def test_a_treatment_acts_only_in_its_states(tmp_path):
     body = """
         states.ill = { prevalence = 0.5 }
-        treatments.drug = { in = ["ill"], cost = 100, utility = 0.9, hazard_ratios.other_death = 0.5 }
+        treatments.drug = {in = ["ill"], cost = 100, utility = 0.9, hazard_ratios.other_death = 0.5}
         [strategies]
         none = []
         drug = ["a.drug"]

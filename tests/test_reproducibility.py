@@ -14,7 +14,7 @@ from support import increment, study
 HEAD = """
 [population]
 size = 10_001
-counts = { ages = [50, 60, 80], value = [3, 2, 1] }
+counts = { ages = [50, 60, 80, 91], value = [3, 2, 1, 0] }
 ages = [50, 90]
 life_table = { ages = [0, 70, 85], female = [0.01, 0.04, 0.2], male = [0.02, 0.05, 0.3] }
 [strategies]
@@ -36,7 +36,7 @@ plugin = "multistate"
 states.well = {}
 states.ill = { prevalence = 0.1, utility = 0.7, cost = 900 }
 events.onset = { from = "well", to = "ill", rate = 0.03 }
-events.cure = { from = "ill", to = "well", after = { distribution = "gamma", shape = 2, scale = 3 } }
+events.cure = { from = "ill", to = "well", after = {distribution = "gamma", shape = 2, scale = 3} }
 """
 LINKS = [
     '[[correlations]]\nprevalence = "b.any"\ngiven = "a.any"\nodds_ratio = 3\n',

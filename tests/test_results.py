@@ -133,7 +133,7 @@ def test_compare_prints_its_tables_and_shows_progress(command, tmp_path):
 
 
 def test_flags_do_what_the_python_call_does(command, tmp_path):
-    flags = ["--people", "500", "--seed", "7", "--workers", "1", "--set", "a.states.ill.cost=3", "--out", "o"]
+    flags = ["--people=500", "--seed=7", "--workers=1", "--set", "a.states.ill.cost=3", "--out=o"]
     assert (
         command("run", "study.toml", *flags, "--set", "economics.discount={costs=0,health=0.1}")[0]
         == 0

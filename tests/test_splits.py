@@ -140,6 +140,29 @@ def test_an_incidence_split_made_once_drifts(tmp_path):
     assert_close(share(b), 0.584903)
 
 
+def test_the_share_exposed_at_entry_carries_on_as_a_cohort_ages(tmp_path):
+    text = cohort(10) + ill("a", 0.3) + ill("b", 0.3, ONSET) + "[linking]\ncalibrate = false"
+    text += link("prevalence", "b.any", "a.any", "share_of_cases = 0.8")
+    text += link("incidence", "b.onset", "a.any", "hazard_ratio = 3")
+    without = 1 / (1 + 2 * 0.06 / 0.7)
+    exact = 0.06 * (1 - exp(-3 * without)) + 0.64 * (1 - exp(-without))
+    assert_close(value(study(tmp_path, text).run(), "events.b.onset"), exact)
+
+
+@pytest.mark.parametrize(
+    ("correlation", "message"),
+    [
+        (link("prevalence", "b.any", "a.onset", "within = 1\nodds_ratio = 3"), "does nothing"),
+        (link("incidence", "b.onset", "b.any", "hazard_ratio = 3"), "does nothing"),
+        (link("incidence", "b.onset", "a.any", "hazard_ratio = 3\nexposed = 0.9"), "instead"),
+    ],
+)
+def test_an_input_with_no_effect_warns(tmp_path, correlation, message):
+    text = cohort(size=10) + ill("a", 0.3, ONSET) + ill("b", 0.3, ONSET) + correlation
+    with pytest.warns(StudyWarning, match=message):
+        study(tmp_path, text).run()
+
+
 def test_calibration_removes_the_drift_and_keeps_the_ratio(tmp_path):
     results = study(tmp_path, DRIFT).run()
     assert_close(value(results, "events.b.onset"), 0.632121)

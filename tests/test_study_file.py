@@ -4,6 +4,7 @@ import pytest
 
 import comorbid
 from comorbid import InputError
+from comorbid.study.overrides import parse_assignment
 from support import plugin, study
 
 GOOD = """
@@ -96,7 +97,7 @@ EVENTS, STATES = "diseases.copd.events", "diseases.copd.states"
         ("prevalence = 0.02", "prevalence = 35", f"{STATES}.mild.prevalence", "write 0.35"),
         ("utility = 0.6", "prevalence = 0.99", "diseases.copd", "at most 1"),
         ("states.well = {}", "states.well.prevalence = 0.5", STATES, "no prevalence"),
-        ("states.well", "states.dead", f"{STATES}.dead", "Remove or rename"),
+        ("states.well", "states.dead", f"{STATES}.dead", "Remove this one"),
         (
             "worsen = 0.8",
             "worse = 0.8",
@@ -139,12 +140,30 @@ def test_an_unknown_study_suggests_an_example():
         ("economics.discont", 0, 'Did you mean "discount"'),
         ("correlations[1].hazard_ratio", 2, "count from 0"),
         ("copd.events.onset.rate", -1, r"rate \(as overridden\): -1 is not a rate"),
+        ("copd.states.mlid.cost", 5, 'no "mlid" here. Did you mean "mild"'),
+        ("population.agse", None, 'Did you mean "ages"'),
+        ("population.having", ["copd.severe"], "having.*nobody in this population enters with"),
+        ("copd.events.onset.rate", 10**400, "inf is not a rate"),
+        ("copd.events.onset.rate", "long " * 99, "no table file"),
         ("economics..discount", 0, "is not a key"),
     ],
 )
 def test_a_bad_override_is_refused(tmp_path, key, new, message):
     with pytest.raises(InputError, match=message):
         study(tmp_path, GOOD, overrides={key: new})
+
+
+def test_overrides_can_remove_a_key_and_add_a_strategy(tmp_path):
+    changes = dict(map(parse_assignment, ["population.ages=null", "economics.discount=.015"]))
+    changes |= {"population.age": 50, "strategies.drug": [], "copd.population_deaths": 0.001}
+    spec = study(tmp_path, GOOD.partition("[strategies]")[0], overrides=changes)._spec
+    assert (spec.population.age, spec.economics.discount) == (50, 0.015)
+    assert list(spec.strategies) == ["baseline", "drug"]
+
+
+def test_a_life_table_can_be_studied_with_no_disease(tmp_path):
+    text = "population = {age=60, life_table=0.1}\ndiseases = {}\nstrategies = {a=[], b=[]}"
+    assert set(study(tmp_path, text, people=10).compare().increments["mean"]) == {0, None}
 
 
 def test_tables_are_found_beside_the_study_from_any_folder(tmp_path, monkeypatch):

@@ -5,8 +5,8 @@ from math import exp, log
 import polars as pl
 import pytest
 
-from comorbid import InputError
-from support import assert_close, share, study
+from comorbid import InputError, StudyWarning
+from support import assert_close, share, study, value
 
 HEAD = '[diseases.a]\nplugin = "multistate"\nstates.well = {}\n[population]\n'
 CLEAN = "age,sex,mx\n60,female,0.01\n60,male,0.02\n70,female,0.1\n70,male,0.2\n"
@@ -38,8 +38,20 @@ def test_the_same_table_saved_in_other_ways(tmp_path, content):
 
 
 def test_qx_becomes_a_rate_and_a_certain_death_carries_on_the_band_before(tmp_path):
-    rows = life_table(tmp_path, "age,qx\n60,0.1\n80,0.5\n100,1\n")
+    rows = life_table(tmp_path, "age,qx\n60,0.1\n61,0.5\n62,1\n")
     assert [row[2] for row in rows] == pytest.approx([-log(0.9), log(2), log(2)])
+
+
+def test_risks_are_not_mistaken_for_rates(tmp_path):
+    (tmp_path / "t.csv").write_text("age,qx_2020,risk\n60,0.5,0.5\n65,0.5,0.5\n")
+    text = HEAD + 'age = 60\nlife_table = { value = "t.csv", column = "%s" }\n'
+    with pytest.warns(StudyWarning, match="abridged"):
+        assert_close(value(study(tmp_path, text % "qx_2020").run(), "life_years"), 1 / log(2))
+    with pytest.raises(InputError, match="Begin its name with mx or qx"):
+        study(tmp_path, text % "risk")
+    event = {"from": "well", "rate": {"value": "t.csv", "column": "risk"}}
+    with pytest.raises(InputError, match='"risk" is used as a rate'):
+        study(tmp_path, text % "qx_2020", overrides={"a.events.fall": event})
 
 
 def by_age(*ages):
@@ -58,6 +70,8 @@ def test_bands_beside_single_years_are_no_hole(tmp_path, ages):
         (by_age(60, 61, 70, 71), "no row for age 62"),
         (by_age(60, 62, 63, 64), "no row for age 61"),
         (by_age(60, 61, 62, 64), "no row for age 63"),
+        (by_age(*range(60, 98), 100), "no row for age 98"),
+        (by_age(60, *range(63, 99)), "no row for age 61"),
         (by_age(65, 70), "starts at age 65, but people enter at 60"),
         (by_age(60, 70, 60), "rows 2 and 4 are both for age 60"),
         (by_age("60-64"), 'row 2: the age "60-64"'),
@@ -106,6 +120,13 @@ def test_people_enter_as_counted_and_spread_within_each_year(tmp_path):
     assert_close(share(age % 1 < 0.25), 0.25)
     # The open band runs to the highest age asked for, thinning as the life table does.
     assert_close(share(age.filter(age >= 70) < 75), (1 - exp(-0.5)) / (1 - exp(-1)))
+
+
+def test_an_open_band_that_is_cut_short_warns_until_it_is_closed(tmp_path):
+    text = f"{HEAD}size = 1\ncounts = %s\nlife_table = 0.1\nages = [80, 85]"
+    with pytest.warns(StudyWarning, match="add a row for age 86"):
+        study(tmp_path, text % "{ ages = [80, 85], value = [5, 6] }").run()
+    assert not study(tmp_path, text % "{ ages = [80, 85, 86], value = [5, 6, 0] }").run().warnings
 
 
 def test_a_cohort_takes_the_sexes_as_they_are_at_its_age(tmp_path):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from comorbid import Linked, Model, Sampler, Setting, hookimpl
-from comorbid_correlations.calibration import calibrate_splits, rescale
+from comorbid_correlations.calibration import calibrate_splits, nobody_exposed, rescale
 from comorbid_correlations.incidence import split_incidence
 from comorbid_correlations.prevalence import split_prevalence
 from comorbid_correlations.splits import read_splits
@@ -16,16 +16,22 @@ def comorbid_link(
     described, prevalence, incidence = read_splits(model, correlations)
     tilted, entry_rows = split_prevalence(described, prevalence)
     split, factors = split_incidence(tilted, incidence)
+    found = {(row["target"], row["given"]) for row in entry_rows if row["exposed"] > 0}
+    warnings = [nobody_exposed(s) for s in prevalence if (s.target, s.given) not in found]
+    rescaled = any(event.population_rate is not None for event in model.events.values())
+    if model.offered and not (rescaled or (incidence and calibrate)):
+        warnings.append(
+            "linking.reference has no effect, since no rate is calibrated. It does not take a "
+            "treatment's effect out of the input rates: give those as they are without treatment."
+        )
 
     def solve(sample: Sampler) -> Linked:
         scales = rescale(model, sample)
         independent = scales.applied_to(model)
-        if not (prevalence or incidence):
-            return Linked(independent, independent, scales.rows, scales.warnings)
-        solved = calibrate_splits(
-            independent, scales.applied_to(split), factors, sample if calibrate else None
-        )
+        linked = scales.applied_to(split) if prevalence or incidence else independent
+        solved = calibrate_splits(independent, linked, factors, sample if calibrate else None)
         rows = [*entry_rows, *scales.rows, *solved.calibration]
-        return Linked(independent, solved.linked, rows, [*scales.warnings, *solved.warnings])
+        notes = [*warnings, *scales.warnings, *solved.warnings]
+        return Linked(independent, solved.linked, rows, notes)
 
     return solve

@@ -117,6 +117,7 @@ def calibrate_splits(
             )
         warnings += _nearly_everyone(split, exposed[0].sum() / (everyone[0].sum() or 1))
         warnings += _neutralised(independent, split)
+        warnings += [] if exposed[0].any() else [nobody_exposed(split)]
     return Linked(independent, solved, rows, warnings)
 
 
@@ -147,6 +148,10 @@ def _overridden(model: Model, e: Expr) -> set[str]:
     return changed & model.influences(e) if changed else set()
 
 
+def nobody_exposed(split: Split) -> str:
+    return f"{split.setting.location}: nobody at risk has {split.given}, so this does nothing."
+
+
 def _nearly_everyone(split: Split, share: float) -> Iterator[str]:
     if share > _NEARLY_EVERYONE:
         yield (
@@ -157,6 +162,11 @@ def _nearly_everyone(split: Split, share: float) -> Iterator[str]:
 
 
 def _neutralised(model: Model, split: Split) -> Iterator[str]:
+    if split.exposed is not None:
+        yield (
+            f"{split.setting['exposed'].location}: calibration uses the simulated share exposed "
+            "instead. To split by this one, set linking.calibrate = false."
+        )
     if names := _overridden(model, split.exposure) - _overridden(model, model.hazard(split.target)):
         yield (
             f"{split.setting.location}: overriding {', '.join(sorted(names))} changes who has "

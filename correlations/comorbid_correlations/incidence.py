@@ -49,9 +49,14 @@ def _table(event: str) -> str:
 
 
 def _share_exposed(model: Model, split: Split) -> Array:
-    """Among those at risk at entry or, where nobody is, among everyone."""
+    """Among those at risk at entry or, where nobody is, among everyone.
+
+    An age at which nobody enters has the share of those who entered last before it.
+    """
     if split.exposed is not None:
         return model.by_age(split.exposed)
     with split.setting.blame():
         joint = model.entry_shares([model.events[split.target].when, split.exposure])
-    return divide(joint[1, 1], joint[1].sum(axis=0), joint[:, 1].sum(axis=0))
+    shares = divide(joint[1, 1], joint[1].sum(axis=0), joint[:, 1].sum(axis=0))
+    ages = np.where(model.population.shares > 0, np.arange(shares.shape[1]), 0)
+    return np.take_along_axis(shares, np.maximum.accumulate(ages, axis=1), axis=1)

@@ -1,9 +1,11 @@
 """Declare a disease from its table in the study file."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from comorbid import Disease, Expr, Setting, Value, rate_from_risk, survival, when
+from comorbid_multistate.graph import clocks_from, reachable, warn_of_mistakes
 from comorbid_multistate.schema import MultistateSpec
 
 DEAD, OTHER_DEATH = "dead", "other_death"
@@ -26,8 +28,13 @@ class _Declarer:
         self.spec = self.root.parse(MultistateSpec)
         self.levels = list(self.spec.states)
         states = self.root["states"]
-        for name in {DEAD, "any"}.intersection(self.levels):
-            raise states[name].error(f'every disease has "{name}" already. Remove or rename this.')
+        for name in self.levels:
+            if name.lower() in (DEAD, "death", "died", "deceased"):
+                raise states[name].error(
+                    'everyone in a state is alive. Remove this one, and write to = "dead".'
+                )
+        if "any" in self.levels:
+            raise states["any"].error("this names the condition of being in any. Rename it.")
         self.prevalence = self.by_state("prevalence", "proportion")
         self.since = self.by_state("since", "years")
         with states.blame():
@@ -48,6 +55,8 @@ class _Declarer:
         for level in self.levels[1:]:
             with root["states"][level].blame():
                 d.condition(level, self.stage == level)
+        for name in self.spec.events:
+            self.states_in(root["events"][name]["from"])
         self.living()
         for name in self.spec.treatments:
             with root["treatments"][name].blame():
@@ -56,6 +65,7 @@ class _Declarer:
             with root["events"][name].blame():
                 self.event(name, root["events"][name])
         d.other_deaths(self.ratios[OTHER_DEATH])
+        warn_of_mistakes(d, self.spec)
 
     def number(self, setting: Setting, unit: str) -> Expr:
         name = ".".join(map(str, setting.key[len(self.root.key) :]))
@@ -117,12 +127,19 @@ class _Declarer:
         if setting["cost"].data is not None:
             options["cost"] = self.number(setting["cost"], "cost")
         to = setting["to"].data
+        if setting["restart"].data:
+            if to not in self.spec.events[name].starts:
+                raise setting["restart"].error("`to` is not among `from`. Remove this key.")
+            clocks = map(self.d.history, clocks_from(self.spec, to, name))
+            options["restarts"] = [self.stage, *clocks]
         if to is not None and setting["to"].one_of([*self.levels, DEAD], "a state") == DEAD:
             self.d.death(name, **options)
             return
         self.d.event(name, sets={} if to is None else {self.stage: to}, **options)
         # Whoever enters in a state that only this event leads to has had the event.
-        beyond = (self.reachable(None) - self.reachable(name)).intersection(self.prevalence)
+        first = self.levels[:1]
+        beyond = reachable(self.spec, first) - reachable(self.spec, first, without=name)
+        beyond &= set(self.prevalence)
         if beyond:
             dated = {level: years for level, years in self.since.items() if level == to}
             ago = self.stage.pick(_LONG_AGO, **dated)
@@ -148,15 +165,13 @@ class _Declarer:
             return {**options, "after": self.number(after, "years")}
         if not isinstance(family := after["distribution"].data, str):
             raise after.error('name the `distribution`, as in distribution = "weibull".')
-        arguments = {k: self.number(after[k], "number") for k in after.data if k != "distribution"}
+        # A source is that of every argument that has none of its own.
+        about = {key: after.data[key] for key in ("source", "basis") if key in after.data}
+        arguments = {}
+        for key, given in after.data.items():
+            if key != "distribution" and key not in about:
+                described = about | (given if isinstance(given, dict) else {"value": given})
+                argument = replace(after[key], data=described) if about else after[key]
+                arguments[key] = self.number(argument, "number")
         with after.blame():
             return {**options, "after": survival(family, **arguments)}
-
-    def reachable(self, without: str | None) -> set[str]:
-        found = {self.levels[0]}
-        for _ in self.levels:
-            for name, event in self.spec.events.items():
-                starts = self.states_in(self.root["events"][name]["from"])
-                if name != without and event.to is not None and found.intersection(starts):
-                    found.add(event.to)
-        return found

@@ -1,5 +1,6 @@
 """The keys of a multistate disease. A key of type Any takes a number, a table or a distribution."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -25,11 +26,16 @@ class StateSpec(Schema):
 class EventSpec(Schema):
     start: Any = Field(alias="from")
     to: str | None = None
+    restart: bool | None = None
     rate: Any = None
     risk: Any = None
     over: Any = None
     after: Any = None
     cost: Any = None
+
+    @property
+    def starts(self) -> set[str]:
+        return _names(self.start)
 
 
 class TreatmentSpec(Schema):
@@ -47,6 +53,9 @@ class TreatmentSpec(Schema):
     wane: Any = None
     remaining: Any = None
 
+    def given_in(self, everywhere: Iterable[str]) -> set[str]:
+        return set(everywhere) if self.states is None else _names(self.states)
+
 
 class MultistateSpec(Schema):
     states: Annotated[dict[str, StateSpec], Field(min_length=1)]
@@ -55,3 +64,7 @@ class MultistateSpec(Schema):
     population_deaths: Any = None
     currency: str | None = None
     price_year: int | None = None
+
+
+def _names(states: str | list[str]) -> set[str]:
+    return {states} if isinstance(states, str) else set(states)

@@ -18,9 +18,9 @@ def interval(estimate: Estimate) -> dict[str, Any]:
 
 def icer(cost: Estimate, qalys: Estimate, covariance: float) -> dict[str, Any]:
     """The ratio of mean increments, its delta-method error, and Fieller's 95% interval."""
-    notes = [_quadrant(cost.mean, qalys.mean)]
+    note = _quadrant(cost.mean, qalys.mean)
     if qalys.mean == 0:
-        return {"note": notes[0]}
+        return {"note": note}
     ratio, var_cost, var_qalys = cost.mean / qalys.mean, cost.se**2, qalys.se**2
     spread = var_cost - 2 * ratio * covariance + ratio**2 * var_qalys
     row: dict[str, Any] = {"mean": ratio}
@@ -33,8 +33,8 @@ def icer(cost: Estimate, qalys: Estimate, covariance: float) -> dict[str, Any]:
             half = sqrt(b * b + a * Z95**2 * max(spread, 0))
             row |= {"low": ratio + (b - half) / a, "high": ratio + (b + half) / a}
         else:
-            notes.append("the QALY difference is within noise of 0")
-    return row | {"note": "; ".join(filter(None, notes)) or None}
+            note = note or "within noise"
+    return row | {"note": note or None}
 
 
 def _quadrant(cost: float, qalys: float) -> str:

@@ -72,6 +72,7 @@ class Disease:
         self._timed: set[str] = set()
         self._undated: set[str] = set()
         self._costs: list[Cost] = []
+        self._warnings: list[str] = []
         self._utility = self._other_deaths = ONE
         self._population_deaths: Expr | None = None
 
@@ -109,6 +110,10 @@ class Disease:
         if self._prices not in (None, (currency, year)):
             raise InputError("A disease has one currency and price year. Convert its costs.")
         self._prices = currency, year
+
+    def warn(self, message: str, about: Setting | None = None) -> None:
+        """Tell the user, with the results, of something that is probably a mistake."""
+        self._warnings.append(f"{(about or self._setting).location}: {message}")
 
     # What is known about a person
 
@@ -179,6 +184,7 @@ class Disease:
             so), or from the event `since`.
         on: the event or events that trigger it, with probability `chance`.
         sets: new values of states and numbers. A state takes a level, or the shares of levels.
+        restarts: states whose time in their level, and events whose `after` clock, begin again.
         cost: a one-off cost, or costs by category.
         """
         return self._add(name, options, fatal=False)
@@ -207,7 +213,7 @@ class Disease:
     ) -> Treatment:
         """A treatment that strategies can offer. `cost` is per year.
 
-        With only `eligible`, `uptake` and `cost`, people are on it whenever they are eligible.
+        With only `eligible`, `uptake` and costs, people are on it whenever they are eligible.
         With more, it is one course: it ends after `duration`, at `stop_rate`, or when `until`
         holds (by default, when the person is no longer eligible). The effect begins after
         `delay`, grows over `rise`, stays for `linger` after stopping, then falls over `wane` to
@@ -221,10 +227,20 @@ class Disease:
             selected &= willing < probability(uptake, "an uptake")
         wanted = switch(f"{self._treatments[full]}#offered") & selected
         profile = Profile(span(delay), span(rise), span(linger), span(wane), probability(remaining))
-        plain = all(part is ZERO for part in (*vars(profile).values(), expr(start_cost)))
+        plain = all(part is ZERO for part in vars(profile).values())
         endless = all(part is None for part in (duration, stop_rate, until))
         if plain and endless and full not in self._timed:
             treatment = Treatment(wanted, selected, ((wanted, ONE),))
+            if expr(start_cost) is not ZERO:
+                taking, fee = self.number(f"{name}_taking", 0), {"treatment": start_cost}
+                self.event(
+                    f"{name}_start",
+                    when=wanted & (taking == 0),
+                    after=0,
+                    sets={taking: 1},
+                    cost=fee,
+                )
+                self.event(f"{name}_stop", when=~wanted & (taking == 1), after=0, sets={taking: 0})
         else:
             course = Course(full)
             first = wanted & ~course.start.happened

@@ -37,6 +37,7 @@ class EventOptions(TypedDict, total=False):
     on: History | Sequence[History]
     chance: Value
     sets: Mapping[Any, Value | str | Mapping[str, Value]]
+    restarts: Sequence[State | History]
     cost: Value | Mapping[str, Value]
     population_rate: Value
 
@@ -47,9 +48,11 @@ def make_event(history: History, options: EventOptions, variables: dict[str, Exp
     sets = [*event.sets, (history.count.name, history.count + 1), (history.last.name, NOW)]
     for target, value in options.get("sets", {}).items():
         sets += _assignments(target, value, history.name)
+    for clock in options.get("restarts", ()):
+        sets.append((f"{clock.name}#{'changed' if isinstance(clock, State) else 'began'}", NOW))
     variables.setdefault(history.count.name, ZERO)
     variables.setdefault(history.last.name, expr(LONG_AGO))
-    return replace(event, sets=tuple(sets))
+    return replace(event, sets=tuple(dict(sets).items()))
 
 
 def _timed(event: Event, options: EventOptions, variables: dict[str, Expr]) -> Event:

@@ -15,6 +15,9 @@ def check_references(disease: Declaration, undated: Collection[str]) -> None:
     for event in events.values():
         used += [variable(name) for name, _ in event.sets]
         named.update(event.on)
+        for name, _ in event.sets:
+            if name not in disease.variables and (other := name.removesuffix("#began")) in events:
+                raise InputError(f"{event.name} restarts {other}, which has no clock of its own.")
         if any(events[cause].fatal for cause in event.on if cause in events):
             raise InputError(f"Nothing follows a death, so {event.name} cannot be `on` one.")
         started_by = event.origin.name.partition("#")[0] if event.origin.op == "var" else ""

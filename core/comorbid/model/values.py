@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise
 from math import isfinite
+from os.path import isfile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -118,15 +119,17 @@ def _number(setting: Setting, unit: str) -> float:
         raise setting.error(
             "give a number, the name of a table file, or { ages = [...], value = [...] }."
         )
-    if problem := out_of_range(setting.data, unit):
+    value = float(str(setting.data))  # a whole number too large for a float becomes infinite
+    if problem := out_of_range(value, unit):
         raise setting.error(problem)
-    return float(setting.data)
+    return value
 
 
 def _find(setting: Setting) -> Path:
     """A table's path: beside the file that names it or, for an override, in the working folder."""
     places = [setting.file.parent / setting.data, *[Path(setting.data)] * setting.overridden]
-    found = {place.resolve() for place in places if place.is_file()}
+    # Unlike Path.is_file, this is false for text that is too long to be a path.
+    found = {place.resolve() for place in places if isfile(place)}  # noqa: PTH113
     if not found:
         raise setting.error(
             f'there is no table file "{setting.data}" beside {setting.file.name}. '

@@ -124,11 +124,12 @@ def _table(
 
 def _icer(row: dict[str, Any]) -> str:
     note = row["note"] or ""
+    noisy = " (within noise)" * (row["low"] is None and row["se"] is not None)
     if row["mean"] is None or note.startswith("domin"):
-        return note.replace("; the QALY difference is within noise of 0", " (within noise)")
-    if row["low"] is None and row["se"] is not None:
-        return f"{number(row['mean'], 0)} (within noise)"
-    return f"{number(row['mean'], 0)} {note}" if note else with_error(row, 0)
+        return note + noisy
+    if not note:
+        return with_error(row, 0)
+    return number(row["mean"], 0) + f" {note}" * (note != "within noise") + noisy
 
 
 def _columns(lines: Sequence[Sequence[str]], left: int) -> None:

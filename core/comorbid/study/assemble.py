@@ -1,21 +1,21 @@
 """Have each plugin declare its disease, and put the declarations together as one model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import groupby
 from operator import and_
 
-import numpy as np
-
 from comorbid.engine.faults import check_bounds
-from comorbid.errors import suggest
+from comorbid.errors import InputError, suggest
 from comorbid.model.disease import NAME, Disease
 from comorbid.model.expression import ONE, Expr
 from comorbid.model.grid import Grid
 from comorbid.model.model import Model
-from comorbid.model.parameters import SEXES, Parameter
+from comorbid.model.parameters import Parameter
 from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage, read_parameter
+from comorbid.study.mortality import mortality_warnings
 from comorbid.study.population import read_people
 from comorbid.study.registry import Registry
 from comorbid.study.schema import StudySpec
@@ -58,15 +58,12 @@ def assemble(root: Setting, spec: StudySpec, registry: Registry) -> Assembly:
         spec.linking.utility,
         spec.linking.mortality,
     )
-    model = replace(
-        model,
-        having=_subgroup(root["population"]["having"], model),
-        offered=_treatments(root["linking"]["reference"], model),
-    )
+    model = replace(model, offered=_treatments(root["linking"]["reference"], model))
     grid = Grid(model.population, model.values)
     for key, disease in diseases.items():
         with root["diseases"][key].blame():
             check_bounds(disease.expressions(), grid)
+    model = replace(model, having=_subgroup(root["population"]["having"], model))
     if "" in map(str.strip, spec.strategies):
         raise root["strategies"].error("a strategy's name is empty. Give it one.")
     national = spec.population.life_table is None
@@ -75,7 +72,11 @@ def assemble(root: Setting, spec: StudySpec, registry: Registry) -> Assembly:
         {name: _treatments(root["strategies"][name], model) for name in spec.strategies},
         currency,
         {key: b._prices[1] for key, b in builders.items() if b._prices and b._prices[1]},
-        (*_counted_twice(root, model, national), *_deaths_in_excess(model, grid)),
+        (
+            *people.warnings,
+            *(warning for builder in builders.values() for warning in builder._warnings),
+            *mortality_warnings(root["diseases"], model, national),
+        ),
     )
 
 
@@ -142,39 +143,16 @@ def _treatments(setting: Setting, model: Model) -> frozenset[str]:
 
 def _subgroup(setting: Setting, model: Model) -> Expr:
     entries = (setting[i] for i in range(len(setting.data or ())))
-    tests = (model.conditions[entry.one_of(model.conditions, "a condition")] for entry in entries)
-    return reduce(and_, tests, ONE)
-
-
-def _counted_twice(root: Setting, model: Model, national: bool) -> Iterator[str]:
-    for key, disease in model.diseases.items():
-        fatal = any(event.fatal for event in disease.events.values())
-        if national and fatal and disease.population_deaths is None:
-            yield (
-                f"{root['diseases'][key].location}: its deaths come on top of a national life "
-                "table that already has them, so they are counted twice. Give `population_deaths`, "
-                "the death rates to take out of the table."
+    names = sorted(entry.one_of(model.conditions, "a condition") for entry in entries)
+    for _, group in groupby(names, key=lambda name: name.partition(".")[0]):
+        together = list(group)
+        try:
+            share = model.entry_shares([reduce(and_, map(model.conditions.__getitem__, together))])
+        except InputError:  # too many draws to enumerate; drawing people will tell
+            continue
+        if not (share[1] * model.population.shares).any():
+            raise setting.error(
+                f"nobody in this population enters with {' and '.join(together)}. Give it a "
+                "prevalence at these ages, or choose another condition."
             )
-
-
-def _deaths_in_excess(model: Model, grid: Grid) -> Iterator[str]:
-    excess = grid.full(model._declared_deaths() > model.life_table * (1 + 1e-12)) == 1
-    places = []
-    for sex in model.population.sexes:
-        years, ages = np.nonzero(excess[sex])
-        if len(ages):
-            place = f"{SEXES[sex]}s aged {_runs(grid.age[ages].tolist())}"
-            calendar = _runs(grid.year[years, 0].tolist()) if excess.shape[1] > 1 else "every year"
-            places.append(f"{place} in {calendar}")
-    if places:
-        yield (
-            f"The diseases' population deaths exceed the life table for {' and '.join(places)}, "
-            "so nobody there dies of any other cause. Check those rates against the life table."
-        )
-
-
-def _runs(numbers: list[int]) -> str:
-    present = set(numbers)
-    starts = sorted(n for n in present if n - 1 not in present)
-    ends = sorted(n for n in present if n + 1 not in present)
-    return ", ".join(f"{a}" if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))
+    return reduce(and_, (model.conditions[name] for name in names), ONE)

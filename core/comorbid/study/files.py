@@ -21,6 +21,7 @@ class Reader:
     def __init__(self, home: Path) -> None:
         self._home = home
         self.hashes: dict[str, str] = {}
+        self.warnings: list[str] = []
 
     def toml(self, path: Path) -> Setting:
         try:
@@ -29,7 +30,9 @@ class Reader:
             raise LocatedError(f"{self._name(path)}: {error}. Correct the TOML there.") from None
 
     def table(self, path: Path, unit: str, column: str | None, life_table: bool) -> Table:
-        return parse_table(self._text(path), self._name(path), unit, column, life_table)
+        return parse_table(
+            self._text(path), self._name(path), unit, column, life_table, self.warnings
+        )
 
     def _text(self, path: Path) -> str:
         name = self._name(path)

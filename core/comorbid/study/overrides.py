@@ -18,7 +18,7 @@ _PART = re.compile(r'\s*(?:"([^"]+)"|([^.\[\]"\s]+))((?:\[\d+\])*)\s*(?:\.(?=.)|
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """KEY=VALUE, where the value is TOML or else plain text."""
+    """KEY=VALUE, where the value is TOML, `null`, or else plain text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
         raise InputError(f'--set "{text}": write KEY=VALUE, as in economics.discount=0.015.')
@@ -27,26 +27,38 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     except tomllib.TOMLDecodeError as error:
         if value[0] in "[{":
             raise InputError(f'--set "{text}": {error}. Put text in quotes.') from None
-        return key, value
+    if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", value):  # numbers to anyone but TOML
+        return key, float(value)
+    return key, None if value == "null" else value
 
 
 def apply_overrides(root: Setting, overrides: Mapping[str, Any]) -> Setting:
+    """A value of None removes its key."""
     data, keys = deepcopy(root.data), []
     for text, value in overrides.items():
         key = _in_full(_split(text), root, text)
+        if key[0] == "strategies":
+            data.setdefault("strategies", {"baseline": []})
         place = data
         for i, part in enumerate(key):
+            here, last = replace(root, key=key[:i]), i == len(key) - 1
             listed = isinstance(part, int) and isinstance(place, list) and part < len(place)
             if not (listed or (isinstance(part, str) and isinstance(place, dict))):
-                raise replace(root, key=key[:i]).error(
+                raise here.error(
                     f'there is no "{part}" in this to set. Lists count from 0, as in '
                     "correlations[0], and a plain value is set as a whole."
                 )
-            if i == len(key) - 1:
-                place[part] = _plain(value)
-            else:
+            # A plugin's own tables take any name, so a misspelt one would quietly add an entry.
+            named = key[0] == "diseases" and i == 3 and key[2] != "parameters" and not last
+            if not listed and part not in place and (named or value is None):
+                raise here.error(f'there is no "{part}" here. {suggest(str(part), place)}')
+            if not last:
                 place = place[part] if listed else place.setdefault(part, {})
-        keys.append(key)
+            elif value is None:
+                del place[part]
+            else:
+                place[part] = _plain(value)
+        keys += [] if value is None else [key]
     return replace(root, data=data, overrides=tuple(keys))
 
 
@@ -64,14 +76,15 @@ def _split(text: str) -> Key:
 
 
 def _in_full(key: Key, root: Setting, text: str) -> Key:
-    """A key may begin with a disease, and go on with one of its parameters."""
+    """A key may begin with a disease, and go on with a parameter or one of its own settings."""
     if key[0] in StudySpec.model_fields:
         return key
     diseases = root["diseases"].data if isinstance(root["diseases"].data, dict) else {}
     if key[0] not in diseases or len(key) == 1:
         known = [*StudySpec.model_fields, *(f"{name}.<parameter>" for name in diseases)]
         raise root.error(f'there is no "{text}" to set. {suggest(str(key[0]), known)}')
-    if key[1] in ("plugin", "parameters") or root["diseases"][key[0]][key[1]].data is not None:
+    table, usual = diseases[key[0]], {"plugin", "parameters"}
+    if key[1] in usual or not isinstance(table, dict) or set(table) - usual:
         return "diseases", *key
     return "diseases", key[0], "parameters", *key[1:]
 

@@ -21,6 +21,7 @@ class People:
     life_table: Parameter
     utility: Parameter
     counts: Parameter | None
+    warnings: tuple[str, ...]
 
 
 def read_people(
@@ -44,13 +45,26 @@ def read_people(
     sexes = [SEXES.index(spec.sex)] if spec.sex else [0, 1]
     chosen[sexes, low : high + 1] = 1
     population = Population(chosen, spec.age, spec.year, horizon)
+    beyond = 0.0
     if counts is not None:
         check_coverage(counts, population)
-        population = replace(population, shares=chosen * _spread(counts, deaths, population, high))
+        people, unbounded = (
+            _spread(counts, deaths, population, top) for top in (high, spec.max_age - 1)
+        )
+        beyond = float((chosen * (people - unbounded)).sum()) * (spec.age is None)
+        population = replace(population, shares=chosen * people)
     if not population.shares.any():
         raise setting.error("the counts have nobody of this age and sex. Check `ages` and `sex`.")
-    population = replace(population, shares=population.shares / population.shares.sum())
-    return People(population, deaths, _utility(setting["utility"], registry), counts)
+    total, warnings = population.shares.sum(), []
+    if beyond > 0.01 * total and spec.counts is not None:
+        warnings.append(
+            f"{setting['counts'].location}: everyone in the last, open band is taken to be "
+            f"{high} or younger. If it counts older people too, {beyond / total:.0%} of this "
+            f"population should not be in it. To settle this, add a row for age {high + 1}."
+        )
+    population = replace(population, shares=population.shares / total)
+    utility = _utility(setting["utility"], registry)
+    return People(population, deaths, utility, counts, tuple(warnings))
 
 
 def _country(setting: Setting, spec: PopulationSpec, registry: Registry) -> Demography | None:

@@ -16,7 +16,7 @@ class PopulationSpec(Schema):
     country: str | None = None
     counts: Any = None
     life_table: Any = None
-    year: int | None = None
+    year: Annotated[int, Field(ge=0, le=9999)] | None = None
     ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
     age: Annotated[float, Field(ge=0)] | None = None
     sex: Literal["female", "male"] | None = None

@@ -178,7 +178,9 @@ class Study:
             estimates = ledger.estimate(runner, self._stream, self._spec.population.size)
         times.append(perf_counter())
         rows = {name: table for a in analyses for name, table in a.tables(estimates).items()}
-        notes = [*self._assembly.warnings, *link.warnings]
+        notes = list(
+            dict.fromkeys([*self._reader.warnings, *self._assembly.warnings, *link.warnings])
+        )
         for note in notes:
             warnings.warn(note, StudyWarning, stacklevel=3)
         seconds = zip(("calibrate", "compile", "simulate"), np.diff(times).tolist(), strict=True)

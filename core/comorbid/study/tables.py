@@ -27,18 +27,44 @@ class _Problem(Exception):
     """A message that lacks only the file's name."""
 
 
-def parse_table(text: str, name: str, unit: str, column: str | None, life_table: bool) -> Table:
+def parse_table(
+    text: str, name: str, unit: str, column: str | None, life_table: bool, warnings: list[str]
+) -> Table:
     try:
         rows = list(_rows(text))
         if len(rows) < 2:
             raise _Problem("there are no rows of data. Give a header and at least one row.")
         header = _header(rows[0][1])
         columns = _value_columns(header, column, life_table)
-        by_risk = unit == "rate" and "qx" in columns
+        by_risk = unit == "rate" and columns[0].startswith("qx")
+        _check_heading(columns[0], unit, life_table)
         cells = _cells(rows[1:], header, columns, "risk" if by_risk else unit)
-        return _arrange(cells, name, "sex" in header or len(columns) > 1, by_risk)
+        table = _arrange(cells, name, "sex" in header or len(columns) > 1, by_risk)
     except _Problem as problem:
         raise LocatedError(f"{name}: {problem}") from None
+    if by_risk and table.ages[-1] - table.ages[0] >= len(table.ages):
+        warnings.append(
+            f"{name}: qx is read as the risk in one year, though the ages are in bands. An "
+            "abridged life table gives the risk over the whole band: use its mx."
+        )
+    return table
+
+
+def _check_heading(heading: str, unit: str, life_table: bool) -> None:
+    """A rate and a risk look alike, so a heading that says which must be believed."""
+    if life_table and not heading.startswith(("mx", "qx")):
+        raise _Problem(
+            f'the column "{heading}" could hold rates or risks. Begin its name with mx or qx.'
+        )
+    if unit == "rate" and heading in ("risk", "probability", "prob"):
+        raise _Problem(
+            f'the column "{heading}" is used as a rate. If it holds one-year risks, name it qx '
+            "and they will be converted."
+        )
+    if unit == "risk" and heading in ("rate", "hazard", "mx"):
+        raise _Problem(
+            f'the column "{heading}" is used as a risk. Give it as a rate, or rename it.'
+        )
 
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -166,7 +192,8 @@ def _hole(starts: list[int]) -> int | None:
     single = [i for i, gap in enumerate(gaps) if gap == 1 and starts[i : i + 3] != [0, 1, 5]]
     for i, gap in enumerate(gaps):
         inside = bool(single) and single[0] < i < single[-1]
-        beside = (i == 0 and gaps[1:3] == [1, 1]) or (i == len(gaps) - 1 and gaps[-3:-1] == [1, 1])
-        if (gap > 1 and inside) or (gap == 2 and beside):
+        run = gaps[1:] if i == 0 else gaps[-2::-1] if i == len(gaps) - 1 else []
+        # At either end, a step too short for a band is a hole if the run beside it is longer.
+        if gap > 1 and (inside or (gap < 5 and run[:gap] == [1] * gap)):
             return starts[i] + 1
     return None
