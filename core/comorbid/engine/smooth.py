@@ -80,7 +80,7 @@ def walker(parent: Frame, shape: Shape) -> Frame:
         level = f.section(row, 0, age)
         with f.when(level.truth()):
             low = f.local(_at(f, shape, slots, shape.forward, now.get()))
-            last = _at(f, shape, slots, shape.forward, end)
+            last, reach = _at(f, shape, slots, shape.forward, end), f.local(inf)
             with f.when(~(low.get() < _HUGE)):  # a hazard beyond measure, or an invalid one
                 f["reached"].set(now.get())
                 f.give(total.get() + low.get() * 0)
@@ -89,7 +89,9 @@ def walker(parent: Frame, shape: Shape) -> Frame:
                 leave_if(a >= last)
                 b, area = last, last - a
                 if height is not None:
-                    b, area, valid = _step(f, height, a, last, shape.is_hazard)
+                    limit = (a + reach.get()).at_most(last)
+                    b, area, valid = _step(f, height, a, limit, shape.is_hazard)
+                    reach.set(2 * (b - a))
                     if shape.is_hazard:
                         with f.when(~valid, likely=False):
                             f["reached"].set(_time(f, shape, slots, b) + _GRACE)
