@@ -159,6 +159,7 @@ def as_toml(key, chain):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*nobody on the treatment is at risk")
 @pytest.mark.parametrize("seed", range(6))
 def test_random_chains(tmp_path, seed):
     rng = Random(seed)
