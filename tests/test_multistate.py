@@ -1,11 +1,12 @@
 """What a multistate disease does where a study could mean more than one thing."""
 
-from math import exp
+from math import exp, log
 
 import pytest
+from scipy.special import log_ndtr
 
 from comorbid import InputError, StudyWarning
-from support import assert_close, study, value
+from support import assert_close, share, study, value
 
 HEAD = """
 population = { age = 60, life_table = 0 }
@@ -75,3 +76,22 @@ def test_a_probable_mistake_warns(tmp_path, text, message):
 def test_death_is_not_a_state(tmp_path, name):
     with pytest.raises(InputError, match='write to = "dead"'):
         study(tmp_path, HEAD + f"states.{name} = {{}}")
+
+
+@pytest.mark.parametrize(
+    ("after", "cumulative"),
+    [
+        ('"gamma", shape = 2, scale = 0.004', lambda t: t / 0.004 - log(1 + t / 0.004)),
+        ('"lognormal", meanlog = 0, sdlog = 0.03', lambda t: -log_ndtr(-log(t) / 0.03)),
+    ],
+)
+def test_a_small_hazard_ratio_far_in_a_distributions_tail(tmp_path, after, cumulative):
+    text = f"""
+        events.death = {{ from = "well", to = "dead", after = {{ distribution = {after} }} }}
+        treatments.drug = {{ hazard_ratios.death = 0.0005 }}
+        [strategies]
+        drug = ["a.drug"]
+    """
+    years = study(tmp_path, HEAD + text, people=20_000).people()["life_years"]
+    for t in (2.2, 4.5, 8.7):
+        assert_close(share(years > t), exp(-0.0005 * cumulative(t)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-SPECIAL = ("erfc", "ndtri", "gammaincc", "gammainccinv")
+SPECIAL = ("ndtri", "log_ndtr", "ndtri_exp", "gammaincc", "gammainccinv")
 LOGICAL = frozenset({"lt", "le", "eq", "and", "or", "not", "passed"})
 
 

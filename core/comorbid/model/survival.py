@@ -1,7 +1,7 @@
 """Survival distributions, as a cumulative hazard and its inverse."""
 
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import inf
 
 from comorbid.errors import InputError, suggest
 from comorbid.model.expression import Expr, Uses, Value, expr, node
@@ -14,6 +14,7 @@ FAMILIES = {
     "loglogistic": ("shape", "scale"),
     "gamma": ("shape", "scale"),
 }
+_FAR = 600  # a cumulative hazard beyond which survival is too small to hold as a number
 _SIGNED = {("gompertz", "shape"), ("lognormal", "meanlog")}
 
 
@@ -59,10 +60,11 @@ def cumulative_hazard(family: str, a: Expr, b: Expr, t: Expr) -> Expr:
     if family == "gompertz":
         return b * when(a == 0, t, node("expm1", a * t) / a)
     if family == "lognormal":
-        return -log(node("erfc", (log(t) - a) / (b * sqrt(2))) / 2)
+        return -node("log_ndtr", (a - log(t)) / b)
     if family == "loglogistic":
         return node("log1p", (t / b) ** a)
-    return -log(node("gammaincc", a, t / b))
+    near = -log(node("gammaincc", a, t / b))
+    return when(near > _FAR, _gamma_tail(a, t / b), near)
 
 
 def years_to_reach(family: str, a: Expr, b: Expr, h: Expr) -> Expr:
@@ -72,7 +74,16 @@ def years_to_reach(family: str, a: Expr, b: Expr, h: Expr) -> Expr:
     if family == "gompertz":
         return when(a == 0, h / b, node("log1p", a * h / b) / a)
     if family == "lognormal":
-        return exp(a - b * node("ndtri", exp(-h)))
+        return exp(a - b * node("ndtri_exp", -h))
     if family == "loglogistic":
         return b * node("expm1", h) ** (1 / a)
-    return b * node("gammainccinv", a, exp(-h))
+    x = node("gammainccinv", a, exp(-_FAR))
+    for _ in range(4):  # Newton's method
+        x -= (_gamma_tail(a, x) - h) / (1 - (a - 1) / x)
+    return b * when(h > _FAR, x, node("gammainccinv", a, exp(-h)))
+
+
+def _gamma_tail(a: Expr, x: Expr) -> Expr:
+    """Far out, survival is in proportion to x ** a exp(-x) / (x - a + 1), to about a / x ** 2."""
+    start = node("gammainccinv", a, exp(-_FAR))
+    return _FAR + (x - start) - a * log(x / start) + log((x - a + 1) / (start - a + 1))
