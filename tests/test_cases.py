@@ -279,3 +279,10 @@ def test_costs_in_another_currency_need_a_conversion(tmp_path):
         study(tmp_path, text, overrides=prices)
     results = study(tmp_path, text, overrides=prices | {"economics.exchange.NOK": 0.08}).run()
     assert value(results, "cost")[0] == pytest.approx(18)
+
+
+def test_every_history_ends_in_its_death(tmp_path):
+    loaded = study(tmp_path, cohort(100.25, deaths=0.1, size=500) + onset("rate = 0.2"))
+    ends = loaded.histories().group_by("person", maintain_order=True).last()
+    assert set(ends["event"]) == {"other_death", "max_age"}
+    assert ends["time"].to_list() == pytest.approx(loaded.people()["life_years"].to_list())

@@ -193,6 +193,7 @@ def test_utility_and_cost_of_one_fracture(cohort, site, first, later, cost):
     one = cohort(**PLAIN, **NO_FRACTURES | {f"{site}_rate": 0.05})
     people = one.people(people=300).filter(pl.col(f"events.osteoporosis.{site}_fracture") == 1)
     people = people.join(one.histories(people=300), on="person")
+    people = people.filter(event=f"osteoporosis.{site}_fracture")
     left = YEARS - people["time"]
     expected = people["time"] + first * left.clip(0, 1) + later * (left - 1).clip(0)
     assert len(people) > 50

@@ -101,7 +101,8 @@ def test_workers_and_chunks_change_no_history(tmp_path):
 def test_workers_and_task_size_change_no_result(tmp_path, monkeypatch):
     one = study(tmp_path, LINKED, people=150_001).run(workers=1)
     assert same(one, study(tmp_path, LINKED, people=150_001).run(workers=3))
-    monkeypatch.setattr(runner, "_MOST_TASKS", 2)
+    monkeypatch.setattr(runner, "_BLOCKS_PER_TASK", 1)
+    monkeypatch.setattr(runner, "_TASKS_PER_WORKER", 3)
     assert same(one, study(tmp_path, LINKED, people=150_001).run(workers=2))
 
 

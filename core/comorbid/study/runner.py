@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, TypeAlias, TypeVar
 
 import dask.threaded
@@ -20,7 +20,7 @@ Progress: TypeAlias = Callable[[str, float], None]
 
 T = TypeVar("T")
 _BLOCKS_PER_TASK = 32  # over all kernels; short tasks keep workers level and Ctrl-C quick
-_MOST_TASKS = 4096  # so that the graph does not grow with the population
+_TASKS_PER_WORKER = 32  # in one graph, so that memory does not grow with the population
 _BATCHES = 16
 
 
@@ -38,12 +38,16 @@ class Runner:
         centres = job.sums(0, 1, np.zeros(series))[0, :, 0].copy()
         blocks = -(-people // BLOCK)
         per_task = min(_BLOCKS_PER_TASK // len(job.kernels), blocks // (8 * self.workers))
-        step = BLOCK * max(1, per_task, -(-blocks // _MOST_TASKS))
-        graph: dict[Any, Any] = {("total", 0): np.zeros((series, 2))}
-        for i, first in enumerate(range(0, people, step)):
-            graph["part", i] = (partial(job.sums, first, min(step, people - first), centres),)
-            graph["total", i + 1] = (_fold, ("total", i), ("part", i))
-        sums, squares = self._compute(graph, ("total", len(graph) // 2), stage).T
+        step = BLOCK * max(1, per_task)
+        starts, wave = range(0, people, step), _TASKS_PER_WORKER * self.workers
+        total = np.zeros((series, 2))
+        for i in range(0, len(starts), wave):
+            tasks = [
+                partial(job.sums, a, min(step, people - a), centres) for a in starts[i : i + wave]
+            ]
+            for block in chain.from_iterable(self._gather(tasks, stage, i, len(starts))):
+                total += block
+        sums, squares = total.T
         spread = np.maximum(squares - sums * sums / people, 0)
         return centres + sums / people, spread / (people * (people - 1) or np.nan)
 
@@ -62,25 +66,21 @@ class Runner:
         outcomes, logs = zip(*self._gather(tasks, "Simulating"), strict=True)
         return np.hstack(outcomes), np.vstack(logs)
 
-    def _gather(self, tasks: Sequence[Callable[[], T]], stage: str) -> Sequence[T]:
-        graph = {("part", i): (task,) for i, task in enumerate(tasks)}
-        results: Sequence[T] = self._compute(graph, list(graph), stage)
-        return results
+    def _gather(
+        self, tasks: Sequence[Callable[[], T]], stage: str, done: int = 0, of: int | None = None
+    ) -> Sequence[T]:
+        """The tasks' results, in order. They may be some of a longer stage's."""
 
-    def _compute(self, graph: dict[Any, Any], keys: Any, stage: str) -> Any:
-        total, done = sum(name == "part" for name, _ in graph), 0
-
-        def finished(key: Any, *_: Any) -> None:
+        def finished(*_: Any) -> None:
             nonlocal done
-            done += key[0] == "part"
-            self.report(stage, done / total)
+            done += 1
+            self.report(stage, done / (of or len(tasks)))
 
-        self.report(stage, 0)
+        if not done:
+            self.report(stage, 0)
+        graph: dict[Any, Any] = {("part", i): (task,) for i, task in enumerate(tasks)}
         callbacks = [Callback(posttask=finished)._callback]  # type: ignore[no-untyped-call]
-        return dask.threaded.get(graph, keys, num_workers=self.workers, callbacks=callbacks)
-
-
-def _fold(total: Array, blocks: Array) -> Array:
-    for block in blocks:
-        total = total + block
-    return total
+        results: Sequence[T] = dask.threaded.get(
+            graph, list(graph), num_workers=self.workers, callbacks=callbacks
+        )
+        return results

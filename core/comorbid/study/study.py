@@ -118,13 +118,20 @@ class Study:
     def histories(
         self, strategy: str | None = None, *, people: int | None = None, workers: int | None = None
     ) -> pl.DataFrame:
-        """A row for each event in those lives, with the years since entry and the exact age."""
-        _, kernel, _, log = self._lives(strategy, people, workers)
-        person, event, time, age = log.T
-        names = pl.Series(kernel.events).gather(event.astype(int))
-        return pl.DataFrame(
+        """A row for each event in those lives, with the years since entry and the exact age.
+
+        Death from the life table is `other_death`, and at the highest age `max_age`.
+        """
+        model, kernel, values, log = self._lives(strategy, people, workers)
+        columns, oldest = dict(zip(kernel.columns, values, strict=True)), model.population.max_age
+        last = np.flatnonzero(columns["reached_max_age"])
+        ends = last, len(kernel.events), oldest - columns["entry_age"][last], oldest
+        person, event, time, age = np.hstack([log.T, np.broadcast_arrays(*ends)])
+        names = pl.Series([*kernel.events, "max_age"]).gather(event.astype(int))
+        table = pl.DataFrame(
             {"person": person.astype(int), "event": names, "time": time, "age": age}
         )
+        return table.sort("person", maintain_order=True)
 
     def _lives(
         self, strategy: str | None, people: int | None, workers: int | None
