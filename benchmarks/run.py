@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 import comorbid
 
 EXACT = {"life_years": 32.41609, "qalys_discounted": 17.97819, "cost_discounted": 10_995.52}
-ROUNDS = 7
+ROUNDS = 21
 
 Line = tuple[str, str, str, bool]  # what was measured, the figure, the target, whether it is met
 

@@ -37,9 +37,9 @@ class Runner:
         # Deviations from the first person keep the variance from cancelling, and a constant exact.
         centres = job.sums(0, 1, np.zeros(series))[0, :, 0].copy()
         blocks = -(-people // BLOCK)
-        per_task = min(_BLOCKS_PER_TASK // len(job.kernels), blocks // (8 * self.workers))
-        step = BLOCK * max(1, per_task)
-        starts, wave = range(0, people, step), _TASKS_PER_WORKER * self.workers
+        wave = _TASKS_PER_WORKER * self.workers
+        step = BLOCK * max(1, min(_BLOCKS_PER_TASK // len(job.kernels), -(-blocks // wave)))
+        starts = range(0, people, step)
         total = np.zeros((series, 2))
         for i in range(0, len(starts), wave):
             tasks = [
