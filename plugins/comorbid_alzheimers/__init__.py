@@ -1,4 +1,4 @@
-"""Alzheimer's disease: a reconstruction of the model in Youn (2019). See docs/alzheimers.md."""
+"""Alzheimer's disease: a reconstruction of the model in Youn (2019)."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Declare a disease from its table in the study file."""
+"""A disease written as states, events and treatments in the study file."""
 
 from collections import defaultdict
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Osteoporosis: a reconstruction of the model in Youn (2019). See docs/osteoporosis.md."""
+"""Osteoporosis: a reconstruction of the model in Youn (2019)."""
 
 from collections.abc import Callable
 from pathlib import Path

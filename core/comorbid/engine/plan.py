@@ -1,7 +1,7 @@
 """Work out what the loop must keep up to date, and what each event disturbs."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from typing import Literal
 
 from comorbid.engine.forms import Form, split
@@ -42,6 +42,16 @@ class Blueprint:
     horizon: float | None
     cost_discount: float
     health_discount: float
+
+    def __eq__(self, other: object) -> bool:
+        return _as_tuples(self) == _as_tuples(other)
+
+
+def _as_tuples(value: object) -> object:
+    """Tuples take identical items as equal. Dataclasses ask `==`, which builds an expression."""
+    if is_dataclass(value):
+        value = tuple(vars(value).values())
+    return tuple(map(_as_tuples, value)) if isinstance(value, tuple) else value
 
 
 @dataclass(eq=False)

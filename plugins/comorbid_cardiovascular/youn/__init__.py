@@ -1,4 +1,7 @@
-"""Heart disease and statins, from Appendix 3 of Youn 2019. docs/heart.md lists the readings."""
+"""Heart disease and statins, from Appendix 3 of Youn 2019.
+
+docs/heart.md lists the readings taken where the paper is unclear.
+"""
 
 from pathlib import Path
 
