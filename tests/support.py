@@ -31,6 +31,11 @@ def _first(table, outcome, strategy, model):
     return rows.select("mean", "se").row(0)
 
 
+def mean(column):
+    """A column's mean, and its standard error."""
+    return column.mean(), column.std() / len(column) ** 0.5
+
+
 def share(flags):
     """The share of a column of booleans that is true, and its standard error."""
     p = flags.mean()

@@ -5,7 +5,7 @@ from math import exp, log
 import polars as pl
 import pytest
 
-from support import assert_close, increment, share, study, value
+from support import assert_close, increment, mean, share, study, value
 
 # Nobody dies before 110, so the 40 years from entry are lived in full.
 COHORT = """
@@ -39,10 +39,6 @@ def cohort(tmp_path):
 
 def times(histories, event):
     return histories.filter(event=f"alzheimers.{event}")["time"]
-
-
-def mean(column):
-    return column.mean(), column.std() / len(column) ** 0.5
 
 
 def years_to(mmse, gain=0.0):

@@ -7,7 +7,7 @@ import pytest
 
 import comorbid
 from comorbid import InputError, apply_ratio, rate_from_risk
-from support import assert_close, increment, plugin, share, study, value
+from support import assert_close, increment, mean, plugin, share, study, value
 
 
 def cohort(age=60, deaths=0, size=200_000, discount=0, horizon=None, more=""):
@@ -168,7 +168,7 @@ def test_people_age_between_events(tmp_path):
         "life_years"
     ]
     assert_close(share(years > 5), 0.527292)
-    assert_close((years.mean(), years.std() / len(years) ** 0.5), 6.764475)
+    assert_close(mean(years), 6.764475)
 
 
 def test_two_clocks_run_from_one_state(tmp_path):

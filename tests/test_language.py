@@ -7,7 +7,7 @@ import pytest
 
 import comorbid
 from comorbid import InputError, age, survival, when, year
-from support import assert_close, plugin, share, study
+from support import assert_close, mean, plugin, share, study
 
 
 @pytest.fixture
@@ -31,10 +31,6 @@ def cohort(tmp_path):
 
 
 TREATED = '[strategies]\ntreated = ["d.drug"]'
-
-
-def mean(column):
-    return column.mean(), column.std() / len(column) ** 0.5
 
 
 def times(loaded, event):

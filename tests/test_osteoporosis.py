@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from support import assert_close, increment, share, study, value
+from support import assert_close, increment, mean, share, study, value
 
 # Nobody dies of other causes before 110, so the 20 years from entry can be lived in full.
 COHORT = """
@@ -57,10 +57,6 @@ def cohort(tmp_path):
         return study(tmp_path, COHORT, overrides=overrides | (settings or {}))
 
     return load
-
-
-def mean(column):
-    return column.mean(), column.std() / len(column) ** 0.5
 
 
 def counts(people, event):

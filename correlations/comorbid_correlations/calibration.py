@@ -83,14 +83,13 @@ def calibrate_splits(
     amounts = _rate_parts(linked, events)
     for split in splits:
         amounts += [when(split.exposure, e, 0) for e in _rate_parts(linked, [split.target])]
-    rounds: list[tuple[Model, Array]] = []
+    trial, tallies = linked, np.empty(0)  # those of the latest round
 
     def measure(multipliers: list[Array]) -> list[Measured]:
-        trial = linked
+        nonlocal trial, tallies
         for factor, multiplier in zip(factors, multipliers, strict=True):
             trial = factor.times(trial, multiplier)
         tallies = sample(trial, amounts)
-        rounds[:] = [(trial, tallies.sum(axis=1))]
         found = []
         for i, rate in enumerate(np.nan_to_num(rates)):
             years, hazard = tallies[2 * i : 2 * i + 2] * known[i]
@@ -102,8 +101,7 @@ def calibrate_splits(
         return found
 
     fits = dict(zip(events, solve(measure, len(events), rates.shape[1:]), strict=True))
-    solved, totals = rounds[0]
-    pairs = totals.reshape(-1, 2, *rates.shape[1:])
+    pairs = tallies.sum(axis=1).reshape(-1, 2, *rates.shape[1:])
     rows: list[Row] = []
     warnings = [warning for event, fit in fits.items() for warning in fit.warnings(event)]
     for split, exposed in zip(splits, pairs[len(events) :], strict=True):
@@ -118,7 +116,7 @@ def calibrate_splits(
         warnings += _nearly_everyone(split, exposed[0].sum() / (everyone[0].sum() or 1))
         warnings += _neutralised(independent, split)
         warnings += [] if exposed[0].any() else [nobody_exposed(split)]
-    return Linked(independent, solved, rows, warnings)
+    return Linked(independent, trial, rows, warnings)
 
 
 def _uncalibrated(independent: Model, linked: Model, factors: Sequence[Factor]) -> Linked:

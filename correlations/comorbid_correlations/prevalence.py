@@ -7,7 +7,6 @@ independence that has all of those tables, found by iterative proportional fitti
 from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -71,9 +70,9 @@ def _tilt(model: Model, disease: str, splits: Sequence[Split]) -> Model:
     margins = [(tuple(axes), _margin(start, axes)) for axes in (own, others)]
     for split in splits:
         axes = position[model.conditions[split.target]], position[split.exposure]
-        shape = _margin(start, axes).shape
-        table = _two_by_two(model, split, _margin(start, axes).reshape(2, 2, *shape[-2:]))
-        margins.append((axes, table.reshape(shape)))
+        margin = _margin(start, axes)
+        table = _two_by_two(model, split, margin.reshape(2, 2, *start.shape[-2:]))
+        margins.append((axes, table.reshape(margin.shape)))
     joint = start
     for _ in range(_MOST_ROUNDS):
         for kept, wanted in margins:
@@ -140,7 +139,7 @@ def _two_by_two(model: Model, split: Split, independent: Array) -> Array:
     return np.asarray(np.maximum(table, 0))
 
 
-def _report(before: Model, after: Model, split: Split) -> Iterator[dict[str, Any]]:
+def _report(before: Model, after: Model, split: Split) -> Iterator[Row]:
     tests = [before.conditions[split.target], split.exposure]
     wanted, joint = before.entry_shares(tests[:1])[1], after.entry_shares(tests)
     achieved, risks = joint[1].sum(axis=0), divide(joint[1], joint.sum(axis=0), np.nan)

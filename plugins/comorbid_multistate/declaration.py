@@ -55,7 +55,7 @@ class _Declarer:
         for level in self.levels[1:]:
             with root["states"][level].blame():
                 d.condition(level, self.stage == level)
-        for name in self.spec.events:
+        for name in self.spec.events:  # each event is declared with all the arrows in view
             self.states_in(root["events"][name]["from"])
         self.living()
         for name in self.spec.treatments:

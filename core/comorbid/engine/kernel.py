@@ -13,7 +13,7 @@ from comorbid.engine.faults import describe
 from comorbid.engine.loop import BATCH, Program, write_program
 from comorbid.engine.plan import Blueprint, Entry, Flow
 from comorbid.errors import InputError
-from comorbid.model.expression import walk
+from comorbid.model.expression import variables_in
 from comorbid.model.grid import Grid
 from comorbid.model.model import Model
 from comorbid.model.parameters import Array, Table
@@ -99,7 +99,7 @@ def build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -
 def _entries(model: Model) -> list[Entry]:
     """Each disease after those that tilt it."""
     after = {
-        key: sorted({e.name.partition(".")[0] for e in walk(d.tilt.ratio) if e.op == "var"} - {key})
+        key: sorted({name.partition(".")[0] for name in variables_in(d.tilt.ratio)} - {key})
         for key, d in model.diseases.items()
         if d.tilt
     }

@@ -6,7 +6,7 @@ from typing import Literal
 
 from comorbid.engine.forms import Form, split
 from comorbid.model.declaration import Event, Tilt
-from comorbid.model.expression import ZERO, Expr, Uses, needed, node, walk
+from comorbid.model.expression import ZERO, Expr, Uses, needed, node, variables_in
 
 NEW_YEAR = node("year")
 
@@ -160,7 +160,7 @@ class Plan:
             if timer not in self._timers:
                 self._timers[timer] = item = Item("timer", timer=timer)
                 item.reads = self._reads(timer)
-        return {*timers, *(e.name for e in walk(*roots) if e.op == "var")}
+        return {*timers, *variables_in(*roots)}
 
 
 def is_immediate(event: Event) -> bool:

@@ -303,12 +303,17 @@ def rewrite(root: Expr, change: Callable[[Expr], Expr | None]) -> Expr:
     return visit(root)
 
 
+def variables_in(*roots: Expr) -> set[str]:
+    """The variables that the roots read directly."""
+    return {e.name for e in walk(*roots) if e.op == "var"}
+
+
 def needed(roots: Iterable[Expr], sources: Mapping[str, Iterable[Expr]]) -> set[str]:
     """The variables that the roots read, directly or through what those are computed from."""
     found: set[str] = set()
     pending = list(roots)
     while pending:
-        names = {e.name for e in walk(*pending) if e.op == "var"} - found
+        names = variables_in(*pending) - found
         found |= names
         pending = [source for name in names for source in sources[name]]
     return found

@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from comorbid.errors import InputError, suggest
 from comorbid.model.declaration import Declaration
-from comorbid.model.expression import Expr, variable, walk
+from comorbid.model.expression import Expr, variable, variables_in
 
 
 def check_references(disease: Declaration, undated: Collection[str]) -> None:
@@ -26,20 +26,16 @@ def check_references(disease: Declaration, undated: Collection[str]) -> None:
                 f"{event.name} is timed from {started_by}, which some people have had at "
                 "entry. Give that history a `years_ago`."
             )
-    named.update(name.partition("#")[0] for name in _variables(*used) - set(disease.variables))
+    named.update(name.partition("#")[0] for name in variables_in(*used) - set(disease.variables))
     for name in sorted(named - set(events)):
         raise InputError(f'"{name}" is used but never declared. {suggest(name, events)}')
 
 
 def in_drawing_order(variables: Mapping[str, Expr]) -> dict[str, Expr]:
     """Each value at entry after those that it is computed from."""
-    needs = {name: sorted(_variables(value)) for name, value in variables.items()}
+    needs = {name: sorted(variables_in(value)) for name, value in variables.items()}
     try:
         return {name: variables[name] for name in TopologicalSorter(needs).static_order()}
     except CycleError as error:
         circle = " -> ".join(name.partition("#")[0] for name in error.args[1])
         raise InputError(f"Values at entry depend on each other: {circle}.") from None
-
-
-def _variables(*roots: Expr) -> set[str]:
-    return {part.name for part in walk(*roots) if part.op == "var"}

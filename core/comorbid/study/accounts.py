@@ -12,6 +12,7 @@ from comorbid.model.model import OTHER_DEATH, Model
 Outcome: TypeAlias = Mapping[str, float]
 """Weights on a kernel's columns."""
 
+MEASURES = {"life_years": "life_years", "qalys": "qalys", "cost": "cost."}  # and their accounts
 VERSIONS = {"": "", "_discounted": "#discounted"}  # an outcome's suffix, and its column's
 
 
@@ -56,7 +57,7 @@ def under(prefix: str, columns: Iterable[str], version: str) -> Outcome:
 def outcomes(model: Model, columns: Sequence[str], payers: Iterable[str]) -> dict[str, Outcome]:
     """Every outcome of summary.csv. `payers` are the diseases to report."""
     found: dict[str, Outcome] = {}
-    for name, prefix in (("life_years", "life_years"), ("qalys", "qalys"), ("cost", "cost.")):
+    for name, prefix in MEASURES.items():
         found |= {name + version: under(prefix, columns, version) for version in VERSIONS}
     for key in (*payers, *["shared"] * bool(under("cost.shared.", columns, ""))):
         found |= {f"cost{v}.{key}": under(f"cost.{key}.", columns, v) for v in VERSIONS}

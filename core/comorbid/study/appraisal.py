@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from comorbid.analysis.frontier import frontier
 from comorbid.analysis.increments import Estimate, icer, interval
 from comorbid.engine.moments import Series
-from comorbid.study.accounts import VERSIONS, net_benefit, outcomes
+from comorbid.study.accounts import MEASURES, VERSIONS, net_benefit, outcomes
 from comorbid.study.ledger import Ledger, Variant, change, level
 
 Rows: TypeAlias = list[dict[str, Any]]
@@ -16,7 +16,7 @@ Estimates: TypeAlias = Mapping[Hashable, Estimate]
 # The covariance of cost and QALYs is read from the variance of net benefit at this threshold.
 _PROBE = 16_384.0
 _COST, _QALYS = "cost_discounted", "qalys_discounted"
-_TOTALS = [name + version for name in ("life_years", "qalys", "cost") for version in VERSIONS]
+_TOTALS = [name + version for name in MEASURES for version in VERSIONS]
 
 
 class Appraisal:

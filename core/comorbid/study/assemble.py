@@ -1,6 +1,6 @@
 """Have each plugin declare its disease, and put the declarations together as one model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import groupby
@@ -136,14 +136,16 @@ def _exchange(
     return currency, rates
 
 
+def _names(setting: Setting, known: Collection[str], what: str) -> list[str]:
+    return [setting[i].one_of(known, what) for i in range(len(setting.data or ()))]
+
+
 def _treatments(setting: Setting, model: Model) -> frozenset[str]:
-    entries = (setting[i] for i in range(len(setting.data or ())))
-    return frozenset(entry.one_of(model.treatments, "a treatment") for entry in entries)
+    return frozenset(_names(setting, model.treatments, "a treatment"))
 
 
 def _subgroup(setting: Setting, model: Model) -> Expr:
-    entries = (setting[i] for i in range(len(setting.data or ())))
-    names = sorted(entry.one_of(model.conditions, "a condition") for entry in entries)
+    names = sorted(_names(setting, model.conditions, "a condition"))
     for _, group in groupby(names, key=lambda name: name.partition(".")[0]):
         together = list(group)
         try:

@@ -13,7 +13,6 @@ own(M) + (U or C) X(M) + R K(M). Each cause gets its average effect over the ord
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import pairwise
 
 from comorbid.engine.moments import Series
 from comorbid.engine.plan import Flow
@@ -21,15 +20,17 @@ from comorbid.model.expression import ZERO
 from comorbid.model.functions import when
 from comorbid.model.model import Model
 from comorbid.model.parameters import switch
-from comorbid.study.accounts import VERSIONS, Outcome, combine, flows, shared_claims, under
+from comorbid.study.accounts import (
+    MEASURES,
+    VERSIONS,
+    Outcome,
+    combine,
+    flows,
+    shared_claims,
+    under,
+)
 from comorbid.study.appraisal import Appraisal, Estimates, Rows
 from comorbid.study.ledger import Variant, change, total
-
-# Each outcome as weights on (measure, version); a weight of None is the threshold.
-_OUTCOMES: dict[str, dict[tuple[str, str], float | None]] = {
-    **{m + v: {(m, v): 1.0} for m in ("life_years", "qalys", "cost") for v in VERSIONS},
-    "net_benefit": {("qalys", "_discounted"): None, ("cost", "_discounted"): -1.0},
-}
 
 
 class Comparison:
@@ -37,6 +38,12 @@ class Comparison:
         self._appraisal, self._ledger = appraisal, appraisal.ledger
         self._keys = list(independent.diseases)
         self._rows: list[tuple[str, dict[str, str]]] = []
+        # Each outcome as weights on (measure, version).
+        self._outcomes = {m + v: {(m, v): 1.0} for m in MEASURES for v in VERSIONS}
+        self._outcomes["net_benefit"] = {
+            ("qalys", "_discounted"): appraisal.threshold,
+            ("cost", "_discounted"): -1.0,
+        }
         alone = {key: independent.alone(key) for key in self._keys}
         self._alone = {key: Variant(model, flows(model)) for key, model in alone.items()}
         self._independent = _with_switches(independent, _own_flows(independent))
@@ -63,15 +70,12 @@ class Comparison:
         self._ledger.want((table, *row.values()), series)
 
     def _explain(self, strategy: str) -> None:
-        for outcome in _OUTCOMES:
-            parts = [(w, self._parts(strategy, *key)) for key, w in self._weights(outcome).items()]
+        measured = {(m, v): self._parts(strategy, m, v) for m in MEASURES for v in VERSIONS}
+        for outcome, weights in self._outcomes.items():
+            parts = [(weight, measured[key]) for key, weight in weights.items()]
             for table, label, name in parts[0][1]:
                 series = total(*((weight, part[table, label, name]) for weight, part in parts))
                 self._want(table, series, strategy=strategy, outcome=outcome, **{label: name})
-
-    def _weights(self, outcome: str) -> dict[tuple[str, str], float]:
-        threshold = self._appraisal.threshold
-        return {key: threshold if w is None else w for key, w in _OUTCOMES[outcome].items()}
 
     def _parts(self, strategy: str, measure: str, version: str) -> dict[tuple[str, ...], Series]:
         strategies = self._appraisal.strategies
@@ -94,9 +98,9 @@ class Comparison:
         own0 = apart(self._alone)
         # With shared mortality, treatments are added a disease at a time, in both directions.
         steps = [
-            gain(self._independent, after(order[:i]), after(order[:j]), order[i])
+            gain(self._independent, after(order[:i]), after(order[: i + 1]), key)
             for order in (self._keys, self._keys[::-1])
-            for i, j in pairwise(range(len(order) + 1))
+            for i, key in enumerate(order)
         ]
         own1 = total(*((0.5, step) for step in steps))
         immortal = [
@@ -138,8 +142,8 @@ class Comparison:
             for model, variant in variants.items():
                 arms = [self._ledger.arm(variant, t) for t in (offered - {treatment}, offered)]
                 columns = self._ledger.kernels[arms[0]].columns
-                for outcome in _OUTCOMES:
-                    parts = ((w, _of(columns, *key)) for key, w in self._weights(outcome).items())
+                for outcome, weights in self._outcomes.items():
+                    parts = ((w, _of(columns, *key)) for key, w in weights.items())
                     series = change(arms[0], arms[1], combine(*parts))
                     who = {"strategy": strategy, "treatment": treatment, "model": model}
                     self._want("treatments", series, **who, outcome=outcome)
@@ -148,7 +152,7 @@ class Comparison:
 def _of(columns: Iterable[str], measure: str, version: str, part: str = "") -> Outcome:
     """A measure: whole, as one disease counts it, or what sharing costs takes off it."""
     if measure == "life_years" or not part:
-        return under("cost." if measure == "cost" else measure, columns, version)
+        return under(MEASURES[measure], columns, version)
     if part == "#overlap":
         claims = under("claim.", columns, version)
         return combine((1, under("cost.shared.", columns, version)), (-1, claims))

@@ -45,24 +45,22 @@ def read_people(
     sexes = [SEXES.index(spec.sex)] if spec.sex else [0, 1]
     chosen[sexes, low : high + 1] = 1
     population = Population(chosen, spec.age, spec.year, horizon)
-    beyond = 0.0
+    shares = chosen
     if counts is not None:
         check_coverage(counts, population)
-        people, unbounded = (
-            _spread(counts, deaths, population, top) for top in (high, spec.max_age - 1)
-        )
-        beyond = float((chosen * (people - unbounded)).sum()) * (spec.age is None)
-        population = replace(population, shares=chosen * people)
-    if not population.shares.any():
+        shares = chosen * _spread(counts, deaths, population, high)
+    if not shares.any():
         raise setting.error("the counts have nobody of this age and sex. Check `ages` and `sex`.")
-    total, warnings = population.shares.sum(), []
-    if beyond > 0.01 * total and spec.counts is not None:
-        warnings.append(
-            f"{setting['counts'].location}: everyone in the last, open band is taken to be "
-            f"{high} or younger. If it counts older people too, {beyond / total:.0%} of this "
-            f"population should not be in it. To settle this, add a row for age {high + 1}."
-        )
-    population = replace(population, shares=population.shares / total)
+    warnings = []
+    if counts is not None and spec.counts is not None and spec.age is None:
+        unbounded = chosen * _spread(counts, deaths, population, spec.max_age - 1)
+        if (beyond := (shares - unbounded).sum() / shares.sum()) > 0.01:
+            warnings.append(
+                f"{setting['counts'].location}: everyone in the last, open band is taken to be "
+                f"{high} or younger. If it counts older people too, {beyond:.0%} of this "
+                f"population should not be in it. To settle this, add a row for age {high + 1}."
+            )
+    population = replace(population, shares=shares / shares.sum())
     utility = _utility(setting["utility"], registry)
     return People(population, deaths, utility, counts, tuple(warnings))
 

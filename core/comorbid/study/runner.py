@@ -24,11 +24,15 @@ _TASKS_PER_WORKER = 32  # in one graph, so that memory does not grow with the po
 _BATCHES = 16
 
 
+def count_or(default: int, given: int | None, name: str) -> int:
+    if given is not None and (not isinstance(given, int) or given < 1):
+        raise InputError(f"{name}: {given!r} will not do. Give a whole number, 1 or more.")
+    return given or default
+
+
 class Runner:
     def __init__(self, workers: int | None = None, progress: Progress | None = None) -> None:
-        if workers is not None and (not isinstance(workers, int) or workers < 1):
-            raise InputError(f"workers: {workers!r} will not do. Give a whole number, 1 or more.")
-        self.workers = workers or CPU_COUNT
+        self.workers = count_or(CPU_COUNT, workers, "workers")
         self.report: Progress = progress or (lambda stage, share: None)
 
     def moments(self, job: Job, people: int, stage: str) -> tuple[Array, Array]:

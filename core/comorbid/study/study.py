@@ -32,7 +32,7 @@ from comorbid.study.ledger import Ledger, Variant
 from comorbid.study.overrides import apply_overrides
 from comorbid.study.registry import Registry
 from comorbid.study.results import Results, frame, parameter_rows
-from comorbid.study.runner import Progress, Runner
+from comorbid.study.runner import Progress, Runner, count_or
 from comorbid.study.schema import FORMAT, discounts, parse_study
 
 _LIBRARIES = ("comorbid", "dask", "llvmlite", "numpy", "polars", "scipy")
@@ -140,12 +140,10 @@ class Study:
         strategy = next(iter(strategies)) if strategy is None else strategy
         if strategy not in strategies:
             raise InputError(f'"{strategy}" is not a strategy. {suggest(strategy, strategies)}')
-        if people is not None and (not isinstance(people, int) or people < 1):
-            raise InputError(f"people: {people!r} will not do. Give a whole number, 1 or more.")
+        count = count_or(self._spec.population.size, people, "people")
         with self._root.blame():
             model = replace(self._link(runner).linked, offered=strategies[strategy])
             kernel = build(model, flows(model), self._discounts)
-            count = people or self._spec.population.size
             return model, kernel, *runner.lives(kernel, self._stream, count)
 
     def _link(self, runner: Runner) -> Linked:
