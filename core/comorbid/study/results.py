@@ -1,8 +1,9 @@
 """A study's results: polars tables in memory, and a folder of CSV files on disk."""
 
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
@@ -55,11 +56,23 @@ SCHEMAS = {
 DRAWS = "draws.parquet"
 # A spreadsheet runs text that begins so as a formula, unless an apostrophe comes first.
 _FORMULA = r"('*\s*[=+\-@]|'*[\t\r])"
+# The manifest's record of each plugin table's file and columns, which a CSV file does not type.
+_LAYOUT = "table_files"
+_KINDS = {
+    str(kind): kind
+    for kind in (
+        *(pl.String, pl.Boolean, pl.Date, pl.Float32, pl.Float64),
+        *(pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64),
+    )
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Results:
-    """The tables of a results folder. Those that the analysis did not make are None."""
+    """The tables of a results folder. Those that the analysis did not make are None.
+
+    tables: those that plugins made, by name. `manifest["tables"]` has their titles.
+    """
 
     manifest: dict[str, Any]
     summary: pl.DataFrame
@@ -81,6 +94,7 @@ class Results:
     information: pl.DataFrame | None = None
     tornado: pl.DataFrame | None = None
     scenarios: pl.DataFrame | None = None
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -94,17 +108,20 @@ class Results:
         return Path(folder)
 
     def _write(self, folder: Path) -> None:
-        files = {}
-        for name, table in self._tables().items():
+        tables = {DRAWS if n == "draws" else f"{n}.csv": t for n, t in self._tables().items()}
+        layout = {}
+        for name, file in zip(self.tables, _file_names(self.tables), strict=True):
+            tables[file] = table = _storable(name, self.tables[name])
+            layout[name] = {"file": file, "columns": {c.name: str(c.dtype) for c in table}}
+        for file, table in tables.items():
             content = BytesIO()  # so that a full disk is an OSError, whatever the format
-            if name == "draws":
+            if file == DRAWS:
                 table.write_parquet(content)
             else:
-                safe = pl.col(pl.String).str.replace(f"^{_FORMULA}", "'${1}")
-                table.with_columns(safe).write_csv(content)
-            files[file := DRAWS if name == "draws" else f"{name}.csv"] = len(table)
+                _guarded(table).write_csv(content)
             (folder / file).write_bytes(content.getvalue())
-        text = json.dumps({**self.manifest, "files": files}, indent=2, default=str)
+        manifest = {**self.manifest, "files": {file: len(table) for file, table in tables.items()}}
+        text = json.dumps(manifest | ({_LAYOUT: layout} if layout else {}), indent=2, default=str)
         (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
     def _tables(self) -> dict[str, pl.DataFrame]:
@@ -112,7 +129,60 @@ class Results:
         return {name: table for name, table in tables.items() if table is not None}
 
     def __repr__(self) -> str:
-        return f"<Results of {self.manifest['name']}: {', '.join(self._tables())}>"
+        names = ", ".join([*self._tables(), *self.tables])
+        return f"<Results of {self.manifest['name']}: {names}>"
+
+
+def _file_names(names: Iterable[str]) -> Iterator[str]:
+    """Safe on any file system, and all different even where case is ignored."""
+    taken = set()
+    for name in names:
+        stem = re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:100]
+        while stem.lower() in taken:
+            stem += "_"
+        taken.add(stem.lower())
+        yield f"table.{stem}.csv"
+
+
+def _storable(name: str, table: pl.DataFrame) -> pl.DataFrame:
+    """With categories as text, and a column of nothing as empty text."""
+    texts = pl.Categorical, pl.Enum, pl.Null
+    columns = {c.name: c.cast(pl.String) if c.dtype in texts else c for c in table}
+    if not columns:
+        raise InputError(f'The table "{name}" has no columns. Correct the plugin that makes it.')
+    for heading, column in columns.items():
+        if str(column.dtype) not in _KINDS:
+            raise InputError(
+                f'The table "{name}" cannot be saved: its column "{heading}" is of type '
+                f"{column.dtype}. Have the plugin give numbers, text, flags or dates."
+            )
+    return pl.DataFrame(columns)
+
+
+def _guarded(table: pl.DataFrame) -> pl.DataFrame:
+    def safe(cells: pl.Series) -> pl.Series:
+        return cells.str.replace(f"^{_FORMULA}", "'${1}") if cells.dtype == pl.String else cells
+
+    return pl.DataFrame(dict(zip(safe(pl.Series(table.columns)), map(safe, table), strict=True)))
+
+
+def _unguarded(table: pl.DataFrame, headings: Iterable[str], rows: int) -> pl.DataFrame:
+    def plain(cells: pl.Series) -> pl.Series:
+        return cells.str.replace(f"^'{_FORMULA}", "${1}") if cells.dtype == pl.String else cells
+
+    if len(table) != rows:
+        raise ValueError(f"it has {len(table):,} rows, and had {rows:,}")
+    return pl.DataFrame(dict(zip(headings, map(plain, table), strict=True)))
+
+
+def _plugin_table(content: bytes, columns: Mapping[str, str], rows: int) -> pl.DataFrame:
+    """Read under plain headings, since polars does not read back every heading that it writes."""
+    first_line = _guarded(pl.DataFrame(schema=list(columns))).write_csv().encode()
+    if not content.startswith(first_line):
+        raise ValueError("its headings have changed")
+    schema = {str(i): _KINDS[kind] for i, kind in enumerate(columns.values())}
+    content = f"{','.join(schema)}\n".encode() + content.removeprefix(first_line)
+    return _unguarded(pl.read_csv(content, schema=schema), columns, rows)
 
 
 def read_results(folder: str | PathLike[str]) -> Results:
@@ -126,16 +196,18 @@ def read_results(folder: str | PathLike[str]) -> Results:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         if (version := manifest["format"]) != FORMAT:
             raise InputError(f"{path}: format {version} is too new. Upgrade comorbid.")
-        tables = {}
+        tables: dict[str, Any] = {"tables": {}}
         files = manifest.pop("files")
         for name, schema in SCHEMAS.items():
             if f"{name}.csv" in files:
                 path = Path(folder) / f"{name}.csv"
                 table = pl.read_csv(path.read_bytes(), schema_overrides=schema).select(list(schema))
-                plain = pl.col(pl.String).str.replace(f"^'{_FORMULA}", "${1}")
-                tables[name] = table.with_columns(plain.replace("", None))
-                if len(table) != (written := files[path.name]):
-                    raise ValueError(f"it has {len(table):,} rows, and had {written:,}")
+                table = _unguarded(table, schema, files[path.name])
+                tables[name] = table.with_columns(pl.col(pl.String).replace("", None))
+        for name, layout in manifest.pop(_LAYOUT, {}).items():
+            path = Path(folder) / Path(layout["file"]).name
+            content, rows = path.read_bytes(), files[path.name]
+            tables["tables"][name] = _plugin_table(content, layout["columns"], rows)
         if DRAWS in files:
             path = Path(folder) / DRAWS
             tables["draws"] = pl.read_parquet(path.read_bytes())
