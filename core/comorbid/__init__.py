@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from comorbid.errors import InputError, StudyWarning
+from comorbid.model.checks import Check
 from comorbid.model.disease import Disease
 from comorbid.model.expression import Expr, Value
 from comorbid.model.functions import (
@@ -35,11 +36,12 @@ if TYPE_CHECKING:
     from comorbid.report.notebook import charts
     from comorbid.study.results import Results, read_results
     from comorbid.study.study import Study, load
+    from comorbid.study.validation import validate
 
 __all__ = [  # noqa: RUF022
     # Running studies
     "load", "Study", "Results", "read_results", "InputError", "StudyWarning",
-    "write_report", "charts",
+    "write_report", "charts", "validate", "Check",
     # Declaring a disease
     "hookimpl", "Disease", "State", "History", "Treatment", "Expr", "Value", "Schema", "Setting",
     "age", "male", "year", "when", "exp", "log", "minimum", "maximum", "bounded",
@@ -56,6 +58,7 @@ _LAZY = {
     "read_results": "study.results",
     "write_report": "report.files",
     "charts": "report.notebook",
+    "validate": "study.validation",
 }
 
 

@@ -45,6 +45,15 @@ class Tilt:
 
 
 @dataclass(frozen=True)
+class Prevalence:
+    """A parameter that is the share with a condition, which nobody has at `from_age`."""
+
+    condition: str
+    from_age: int
+    derived: bool  # unless the study gives it
+
+
+@dataclass(frozen=True)
 class Declaration:
     """One disease. All names are full names, and variables are in the order they are drawn."""
 
@@ -58,6 +67,7 @@ class Declaration:
     population_deaths: Expr | None = None
     tilt: Tilt | None = None
     states: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # variables with levels
+    prevalences: Mapping[str, Prevalence] = field(default_factory=dict)  # by parameter
 
     def expressions(self) -> Iterator[Expr]:
         """Everything that the plugin wrote."""

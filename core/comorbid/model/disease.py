@@ -6,11 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+import numpy as np
+
 from comorbid.errors import InputError, suggest
-from comorbid.model.declaration import Cost, Declaration, Event
+from comorbid.model.declaration import Cost, Declaration, Event, Prevalence
 from comorbid.model.events import EventOptions, impersonal, make_event, span
 from comorbid.model.expression import (
     LONG_AGO,
+    NOW,
     ONE,
     ZERO,
     Expr,
@@ -23,7 +26,7 @@ from comorbid.model.expression import condition as truth
 from comorbid.model.functions import probability
 from comorbid.model.functions import when as choose
 from comorbid.model.handles import History, State
-from comorbid.model.parameters import Parameter, switch
+from comorbid.model.parameters import STUDIED, Parameter, Table, switch
 from comorbid.model.references import check_references, in_drawing_order
 from comorbid.model.settings import Schema, Setting
 from comorbid.model.treatment import Course, Profile, Treatment
@@ -60,6 +63,7 @@ class Disease:
     def __init__(self, key: str, setting: Setting, life_table: Expr) -> None:
         self.life_table = life_table
         """The population's death rate from all causes, at the person's age and sex."""
+        self.years_since_entry = NOW
         self._key = key
         self._setting = setting
         self._settings_read = False
@@ -74,6 +78,7 @@ class Disease:
         self._timed: set[str] = set()
         self._undated: set[str] = set()
         self._costs: list[Cost] = []
+        self._prevalences: dict[str, Prevalence] = {}
         self._warnings: list[str] = []
         self._utility = self._other_deaths = ONE
         self._population_deaths: Expr | None = None
@@ -109,6 +114,33 @@ class Disease:
             parameter = replace(read_parameter(override, full, parameter.unit), basis="overridden")
         self._parameters[full] = parameter
         return parameter.expr
+
+    def prevalence(self, condition: str, *, from_age: int) -> Expr:
+        """The share of the living who have a condition, if nobody had it at `from_age`.
+
+        It follows from the disease's own events, and is the parameter `prevalence_<condition>`.
+        """
+        name = f"prevalence_{condition}"
+        full = self._new(name, self._parameters)
+        if isinstance(from_age, bool) or not isinstance(from_age, int) or from_age < 0:
+            raise InputError(f"`from_age` is a whole number of years, not {from_age!r}.")
+        if (given := self._setting["parameters"][name]).data is not None:
+            parameter = replace(read_parameter(given, full, "proportion"), basis="overridden")
+        else:
+            source = f"The model's own events, in a cohort with no disease at age {from_age}"
+            unsolved = Table.by_age(np.zeros((2, 2)))
+            parameter = Parameter(
+                full, unsolved, "proportion", "derived", source, {}, given.location
+            )
+        self._prevalences[full] = Prevalence(
+            f"{self._key}.{condition}", from_age, given.data is None
+        )
+        self._parameters[full] = parameter
+        return parameter.expr
+
+    def studied(self, value: Value, *, population: Value) -> Expr:
+        """A value for the people studied. Calibration and prevalence use the population's."""
+        return choose(switch(STUDIED), value, population)
 
     def prices(self, currency: str, year: int | None = None) -> None:
         """State the currency and price year of the disease's costs."""
@@ -207,11 +239,13 @@ class Disease:
         uptake: Value = 1,
         cost: Value = 0,
         start_cost: Value = 0,
+        lag: Value = 0,
         duration: Value | None = None,
         stop_rate: Value | None = None,
         until: Value | None = None,
         delay: Value = 0,
         rise: Value = 0,
+        fraction: Value = 1,
         linger: Value = 0,
         wane: Value = 0,
         remaining: Value = 0,
@@ -219,11 +253,12 @@ class Disease:
     ) -> Treatment:
         """A treatment that strategies can offer. `cost` is per year.
 
-        With only `eligible`, `uptake` and costs, people are on it whenever they are eligible.
-        With more, it is one course: it ends after `duration`, at `stop_rate`, or when `until`
-        holds (by default, when the person is no longer eligible). The effect begins after
-        `delay`, grows over `rise`, stays for `linger` after stopping, then falls over `wane` to
-        the share `remaining`. Treatments `offered_as` one name are switched on together.
+        It is offered from `lag` years after entry, and people are on it whenever they are
+        eligible. The keywords from `duration` on, `fraction` aside, make it one course: it ends
+        after `duration`, at `stop_rate`, or when `until` holds (by default, when the person is no
+        longer eligible). The effect begins after `delay`, grows over `rise` to `fraction` of the
+        full effect, stays for `linger` after stopping, then moves over `wane` to the share
+        `remaining` of the full effect. Treatments `offered_as` one name are switched on together.
         """
         full = self._new(name, self._treatments)
         self._treatments[full] = self._new(offered_as or name, ())
@@ -232,11 +267,12 @@ class Disease:
             willing = self.uniform(f"{name}_uptake")
             selected &= willing < probability(uptake, "an uptake")
         wanted = switch(f"{self._treatments[full]}#offered") & selected
-        profile = Profile(span(delay), span(rise), span(linger), span(wane), probability(remaining))
-        plain = all(part is ZERO for part in vars(profile).values())
+        if expr(lag) is not ZERO:
+            wanted &= span(lag) <= NOW
+        profile = Profile.checked(delay, rise, fraction, linger, wane, remaining)
         endless = all(part is None for part in (duration, stop_rate, until))
-        if plain and endless and full not in self._timed:
-            treatment = Treatment(wanted, selected, ((wanted, ONE),))
+        if profile.instant and endless and full not in self._timed:
+            treatment = Treatment(wanted, selected, ((wanted, profile.fraction),))
             if expr(start_cost) is not ZERO:
                 taking, fee = self.number(f"{name}_taking", 0), {"treatment": start_cost}
                 self.event(
@@ -259,7 +295,7 @@ class Disease:
                 self.event(f"{name}_quit", when=course.on & ~gave_up, rate=stop_rate)
                 over |= gave_up
             self.event(f"{name}_stop", when=course.on & over, after=0)
-            treatment = Treatment(course.on, selected, tuple(profile.phases(course)))
+            treatment = Treatment(course.on, selected, tuple(profile.phases(course)), course)
         self.cost(choose(treatment.on, cost, 0), category="treatment")
         return treatment
 
@@ -329,6 +365,7 @@ class Disease:
             self._other_deaths,
             self._population_deaths,
             states=self._states,
+            prevalences=self._prevalences,
         )
         check_references(declared, self._undated)
         return replace(declared, variables=in_drawing_order(self._variables))

@@ -1,12 +1,13 @@
 """The hooks through which a package adds diseases, populations, examples or a linking method."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pluggy
 
+from comorbid.model.checks import Check
 from comorbid.model.disease import Disease
 from comorbid.model.expression import Expr
 from comorbid.model.model import Model
@@ -54,6 +55,18 @@ def comorbid_diseases() -> Mapping[str, Callable[[Disease], None]]:
 @hookspec
 def comorbid_examples() -> Mapping[str, Path]:
     """Study files, by the name that runs them."""
+    raise NotImplementedError
+
+
+@hookspec
+def comorbid_checks() -> Mapping[str, Callable[[], Iterable[Check]]]:
+    """What `comorbid validate` runs, by the name of the paper."""
+    raise NotImplementedError
+
+
+@hookspec
+def comorbid_tables() -> Mapping[str, Callable[..., Any]]:
+    """What a study can list in `tables`: each makes a polars frame of a Study and its Results."""
     raise NotImplementedError
 
 

@@ -14,7 +14,7 @@ from comorbid.model.functions import maximum, minimum, when
 from comorbid.model.grid import Grid, Population
 from comorbid.model.handles import History
 from comorbid.model.influence import influences
-from comorbid.model.parameters import Array, Parameter, Table
+from comorbid.model.parameters import STUDIED, Array, Parameter, Table
 from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage, read_parameter
 
@@ -35,6 +35,7 @@ class Model:
     having: Expr = ONE
     offered: frozenset[str] = frozenset()  # the treatments in use
     solved: Mapping[str, float | Table] = field(default_factory=dict)
+    studied: bool = True  # or else the population that the people studied come from
 
     @cached_property
     def events(self) -> Mapping[str, Event]:
@@ -73,8 +74,8 @@ class Model:
         return entry_shares(conditions, self.diseases, self.population, self.values)
 
     def influences(self, e: Expr) -> set[str]:
-        """The parameters that can change an expression's value, under the treatments in use."""
-        return influences(e, self.diseases.values(), self._switches())
+        """The parameters that can change an expression's value, as it is calibrated."""
+        return influences(e, self.diseases.values(), self._everyone()._switches())
 
     def with_parameter(self, name: str, setting: Setting, unit: str) -> tuple[Model, Expr]:
         """Add an input that a setting describes, and get a reference to it."""
@@ -116,7 +117,12 @@ class Model:
         return replace(self, diseases=dict(sorted(kept.items())))
 
     def _switches(self) -> dict[str, float]:
-        return {f"{name}#offered": float(name in self.offered) for name in self.treatments}
+        offered = {f"{name}#offered": float(name in self.offered) for name in self.treatments}
+        return offered | {STUDIED: float(self.studied)}
+
+    def _everyone(self) -> Model:
+        """The whole population, as it is calibrated."""
+        return replace(self, having=ONE, studied=False)
 
     def _with(self, key: str, disease: Declaration) -> Model:
         return replace(self, diseases={**self.diseases, key: disease})

@@ -11,6 +11,7 @@ from comorbid.model.expression import Expr, Uses, node
 
 Array: TypeAlias = NDArray[np.float64]
 SEXES = ("female", "male")
+STUDIED = "#studied"  # a switch that is off while the whole population is being calibrated
 
 
 @dataclass(frozen=True, eq=False)

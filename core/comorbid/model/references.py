@@ -26,6 +26,10 @@ def check_references(disease: Declaration, undated: Collection[str]) -> None:
                 f"{event.name} is timed from {started_by}, which some people have had at "
                 "entry. Give that history a `years_ago`."
             )
+    for wanted in disease.prevalences.values():
+        if (name := wanted.condition) not in disease.conditions:
+            known = suggest(name, disease.conditions)
+            raise InputError(f'"{name}" has a prevalence, but is not a condition. {known}')
     named.update(name.partition("#")[0] for name in variables_in(*used) - set(disease.variables))
     for name in sorted(named - set(events)):
         raise InputError(f'"{name}" is used but never declared. {suggest(name, events)}')

@@ -1,9 +1,11 @@
 """Treatments: who is on one, for how long, and how its effect rises and wanes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from comorbid.errors import InputError
+from comorbid.model.events import span
 from comorbid.model.expression import NOW, ONE, ZERO, Expr, Value, expr
-from comorbid.model.functions import when
+from comorbid.model.functions import probability, when
 from comorbid.model.handles import History
 from comorbid.model.units import expect
 
@@ -38,9 +40,24 @@ class Profile:
 
     delay: Expr
     rise: Expr
+    fraction: Expr
     linger: Expr
     wane: Expr
     remaining: Expr
+
+    @classmethod
+    def checked(
+        cls, delay: Value, rise: Value, fraction: Value, linger: Value, wane: Value, left: Value
+    ) -> "Profile":
+        shares = probability(fraction, "a fraction"), probability(left, "a remaining share")
+        return cls(span(delay), span(rise), shares[0], span(linger), span(wane), shares[1])
+
+    @property
+    def instant(self) -> bool:
+        """Whether the effect comes and goes with the treatment."""
+        return all(
+            x is ZERO for x in (self.delay, self.rise, self.linger, self.wane, self.remaining)
+        )
 
     def phases(self, course: Course) -> list[tuple[Expr, Expr]]:
         """Pairs of a condition and a share; the first whose condition holds applies."""
@@ -49,17 +66,17 @@ class Profile:
         reached = when(taken < self.rise, when(taken > 0, taken / self.rise, 0), 1)
         if self.delay is ZERO and self.rise is ZERO:
             reached = ONE
-        faded = (1 - self.remaining) * (stop.since - self.linger) / self.wane
+        faded = (self.fraction - self.remaining) * (stop.since - self.linger) / self.wane
         phases = [
             (~start.happened, ZERO),
             (course.on & _within(start, self.delay), ZERO),
             (
                 course.on & _within(start, self.rise, after=self.delay),
-                (start.since - self.delay) / self.rise,
+                self.fraction * (start.since - self.delay) / self.rise,
             ),
-            (course.on, ONE),
-            (_within(stop, self.linger), reached),
-            (_within(stop, self.wane, after=self.linger), reached * (1 - faded)),
+            (course.on, self.fraction),
+            (_within(stop, self.linger), reached * self.fraction),
+            (_within(stop, self.wane, after=self.linger), reached * (self.fraction - faded)),
         ]
         return [*phases, (ONE, reached * self.remaining)]
 
@@ -77,6 +94,25 @@ class Treatment:
     selected: Expr
     """Whether the person is eligible and would take it. The same under every strategy."""
     _phases: tuple[tuple[Expr, Expr], ...]
+    _course: Course | None = None
+
+    def profile(
+        self,
+        *,
+        delay: Value = 0,
+        rise: Value = 0,
+        fraction: Value = 1,
+        linger: Value = 0,
+        wane: Value = 0,
+        remaining: Value = 0,
+    ) -> "Treatment":
+        """The same course, with another rise and fall: for one risk factor or outcome."""
+        if self._course is None:
+            raise InputError(
+                "Only a course has a profile. Give the treatment `duration` or `until`."
+            )
+        profile = Profile.checked(delay, rise, fraction, linger, wane, remaining)
+        return replace(self, _phases=tuple(profile.phases(self._course)))
 
     @property
     def strength(self) -> Expr:

@@ -9,6 +9,7 @@ import pluggy
 
 from comorbid.errors import InputError
 from comorbid.model import hooks
+from comorbid.model.checks import Check
 from comorbid.model.disease import Disease
 
 
@@ -38,6 +39,12 @@ class Registry:
 
     def examples(self) -> dict[str, Path]:
         return self._collect("comorbid_examples")
+
+    def checks(self) -> dict[str, Callable[[], Iterable[Check]]]:
+        return self._collect("comorbid_checks")
+
+    def tables(self) -> dict[str, Callable[..., Any]]:
+        return self._collect("comorbid_tables")
 
     def utilities(self) -> dict[str, Path]:
         return self._collect("comorbid_utilities")

@@ -47,6 +47,13 @@ class LinkingSpec(Schema):
     sample: Annotated[int, Field(ge=1024, le=10**9)] = 262_144
 
 
+class SolverSpec(Schema):
+    method: Literal["individual", "cohort"] = "individual"
+    cycle: Annotated[float, Field(gt=0)] | None = None
+    half_cycle: bool = True
+    tunnels: Annotated[int, Field(ge=1, le=1024)] | None = None
+
+
 class UncertaintySpec(Schema):
     joint: dict[str, dict[str, Any]] = Field(default_factory=dict)
     groups: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
@@ -59,6 +66,8 @@ class StudySpec(Schema):
     population: PopulationSpec
     economics: EconomicsSpec = Field(default_factory=EconomicsSpec)
     linking: LinkingSpec = Field(default_factory=LinkingSpec)
+    solver: SolverSpec = Field(default_factory=SolverSpec)
+    tables: list[str] = Field(default_factory=list)
     diseases: dict[str, dict[str, Any]]
     correlations: list[dict[str, Any] | None] = Field(default_factory=list)  # None once removed
     strategies: Annotated[dict[str, list[str]], Field(min_length=1)] = Field(

@@ -11,7 +11,7 @@ from comorbid.engine.draws import key
 from comorbid.engine.kernel import build
 from comorbid.engine.moments import Job
 from comorbid.engine.plan import Flow
-from comorbid.model.expression import ONE, Expr
+from comorbid.model.expression import Expr
 from comorbid.model.hooks import Linked, Sampler
 from comorbid.model.model import Model
 from comorbid.model.outline import outline
@@ -61,6 +61,9 @@ class Setup:
         if self._solve is None:
             raise root.error("no plugin can link diseases. Reinstall comorbid.")
         self._linked: Linked | None = None
+        offered = source.registry.tables()
+        listed = (root["tables"][i] for i in range(len(self.spec.tables)))
+        self.tables = {table.data: offered[table.one_of(offered, "a table")] for table in listed}
 
     def stream(self, draw: int = 0) -> int:
         return key(self.spec.seed, draw, "people")
@@ -112,7 +115,7 @@ def sampler(runner: Runner, seed: int, people: int, rates: Mapping[str, float]) 
         stage = f"Calibrating, round {next(rounds)}"
         runner.report(stage, 0)
         tallies = [Flow(f"calibration {i}", e, "tally") for i, e in enumerate(amounts)]
-        job = Job([build(replace(model, having=ONE), tallies, rates)], key(seed, 0, "calibration"))
+        job = Job([build(model._everyone(), tallies, rates)], key(seed, 0, "calibration"))
         return runner.tallies(job, people, stage)[..., : model.population.max_age]
 
     return sample

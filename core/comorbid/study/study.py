@@ -3,14 +3,17 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from comorbid.errors import InputError, StudyWarning, suggest
+from comorbid.model.parameters import Array, Table
 from comorbid.study import lives
 from comorbid.study.cluster import connected
 from comorbid.study.files import Reader
@@ -71,6 +74,32 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study {self.name}: {', '.join(self._setup.assembly.model.diseases)}>"
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The study's keys, with its overrides and defaults."""
+        return self._setup.resolved()
+
+    def value(self, parameter: str) -> Array:
+        """A parameter in the year of entry, as [female or male, age last birthday].
+
+        It is NaN for a sex or age that its table does not cover.
+        """
+        model = self._setup.assembly.model
+        known = {p.label: p.value for p in model.parameters.values()}
+        if parameter not in known:
+            raise InputError(f'"{parameter}" is not a parameter. {suggest(parameter, known)}')
+        ages, sexes = np.arange(model.population.max_age), np.array([[0], [1]])
+        if not isinstance(value := known[parameter], Table):
+            return np.full((2, len(ages)), value)
+        found = value.at(sexes, np.array(model.population.year or 0), ages)
+        return np.where(ages >= value.ages[0], found, np.nan)
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
+        """The study with further overrides, as `load` takes them."""
+        source = self._setup.source
+        kept = {key: value for key, value in source.overrides.items() if key not in overrides}
+        return Study(Setup(replace(source, overrides={**kept, **overrides})))
+
     def run(
         self,
         *,
@@ -83,7 +112,7 @@ class Study:
 
         precision: add people until each incremental net benefit has this 95% margin or less.
         """
-        return self._do(partial(_at_values, "run", precision), workers, scheduler, progress)
+        return self._do(partial(self._at_values, "run", precision), workers, scheduler, progress)
 
     def compare(
         self,
@@ -94,7 +123,9 @@ class Study:
         progress: Progress | None = None,
     ) -> Results:
         """As `run`, with each disease alone, their sum, no correlations, and the gap's causes."""
-        return self._do(partial(_at_values, "compare", precision), workers, scheduler, progress)
+        return self._do(
+            partial(self._at_values, "compare", precision), workers, scheduler, progress
+        )
 
     def psa(
         self,
@@ -158,6 +189,20 @@ class Study:
         count = count_or(self._setup.people, people, "people")
         return lives.histories(self._setup, Runner(workers), strategy, count)
 
+    def _at_values(
+        self, command: str, precision: float | None, setup: Setup, runner: Runner
+    ) -> Results:
+        results = simulate(setup, runner, command, precision).results()
+        tables, titles = {}, {}
+        for i, (name, make) in enumerate(setup.tables.items()):
+            runner.report(f"Making {name}", 0)
+            with setup.root["tables"][i].blame():
+                tables[name] = make(self, results)
+            titles[name] = (make.__doc__ or name).strip().splitlines()[0].removesuffix(".")
+        if not tables:
+            return results
+        return replace(results, tables=tables, manifest={**results.manifest, "tables": titles})
+
     def _do(
         self,
         analysis: Callable[[Setup, Runner], Results],
@@ -173,7 +218,3 @@ class Study:
         for note in results.warnings:
             warnings.warn(note, StudyWarning, stacklevel=3)
         return results
-
-
-def _at_values(command: str, precision: float | None, setup: Setup, runner: Runner) -> Results:
-    return simulate(setup, runner, command, precision).results()

@@ -26,6 +26,7 @@ def declare(d: Disease) -> None:
     scale = when(age < 65, p.prevalence_under_65, p.prevalence_from_65) / sum(surveyed.values())
     stage = d.state("stage", STAGES, prevalence={k: share * scale for k, share in surveyed.items()})
     diseased = d.condition("any", stage != "event_free")
+    d.condition("free", ~diseased)
     critical = d.chance("critical_ischaemia", p.critical_ischaemia_share)
 
     mi = d.history("mi", at_entry=stage == "mi")
