@@ -1,0 +1,103 @@
+"""First cardiovascular events and their prevention in whole populations, from Barton 2011.
+
+docs/barton.md lists the readings taken where the paper is unclear or in error.
+"""
+
+from pathlib import Path
+
+from comorbid import Disease, Expr, InputError, age, exp, male, maximum, when
+from comorbid_cardiovascular.barton import events, risk
+from comorbid_cardiovascular.barton.events import EVENTS, FATAL, NONFATAL
+from comorbid_cardiovascular.barton.quantities import Parameters
+from comorbid_cardiovascular.barton.tables import TABLES
+
+__all__ = ["TABLES", "declare"]
+
+FIRST_AGE = 40  # of the paper's tables
+STATIN_RATIOS = {
+    "stable_angina": "statin_hr_angina",
+    "unstable_angina": "statin_hr_angina",
+    "mi": "statin_hr_mi",
+    "fatal_chd": "statin_hr_cvd_death",
+    "tia": "statin_hr_stroke",
+    "stroke": "statin_hr_stroke",
+    "fatal_other_cvd": "statin_hr_cvd_death",
+}
+
+
+def declare(d: Disease) -> None:
+    p = d.parameters(Path(__file__).with_name("parameters.toml"))
+    for name in ("ten_year_risk", "programme_years", *(f"risk_at_{x}" for x in risk.AGES)):
+        if p[name].uses:
+            raise InputError(f"{name} cannot vary by age or year. Give a number, or one by sex.")
+    shares = events.shares(p)
+
+    # The stage is the first event. The types divide `prevalence_any`, so one table can replace it.
+    derived = {e: d.prevalence(f"after_{e}", from_age=FIRST_AGE) for e in NONFATAL}
+    weights = {e: when(sum(derived.values()) > 0, derived[e], shares[e]) for e in NONFATAL}
+    scale = d.prevalence("any", from_age=FIRST_AGE) / maximum(sum(weights.values()), 1e-300)
+    stage = d.state(
+        "stage", ["free", *NONFATAL], prevalence={e: w * scale for e, w in weights.items()}
+    )
+    free = d.condition("free", stage == "free")
+    d.condition("any", ~free)
+    for event in NONFATAL:
+        d.condition(f"after_{event}", stage == event)
+        d.history(event, at_entry=stage == event)
+
+    coverage = when(free, p.statin_primary_coverage, p.statin_secondary_coverage)
+    statin = d.treatment("statin", uptake=coverage, cost=p.statin_cost)
+    d.other_deaths(statin.effect(when(free, p.statin_hr_other_death, 1)))
+
+    # Everyone is on an intervention that is offered, so its effect folds into the age curve.
+    running = d.years_since_entry < p.programme_years
+    offered = {
+        name: d.treatment(name, cost=when(running, p[f"{name}_cost"], 0)).on
+        for name in risk.INTERVENTIONS
+    }
+    rate = when(running, _rate(d, p, risk.effect(p, offered)), _rate(d, p, risk.Effect()))
+
+    # First events: Appendices A, B and M.
+    for event in EVENTS:
+        own = rate * shares[event] * statin.effect(p[STATIN_RATIOS[event]])
+        cost = events.cost(p, male, event, "first")
+        if event in FATAL:
+            d.death(event, when=free, rate=own, cost=cost)
+        else:
+            d.event(event, when=free, rate=own, cost=cost, sets={stage: event})
+
+    # Life afterwards: Appendices A and B.
+    def by_stage(otherwise: float, name: str) -> Expr:
+        return stage.pick(otherwise, **{e: p[f"{e}_{name}"] for e in NONFATAL})
+
+    first_year = stage.within(1)
+    extra = when(first_year, by_stage(0, "death_first"), by_stage(0, "death_later"))
+    d.death("later_death", when=~free, rate=extra * statin.effect(p.statin_hr_cvd_death))
+    later_cost = stage.pick(0, **{e: events.cost(p, male, e, "later") for e in NONFATAL})
+    d.cost(when(first_year, 0, later_cost))
+    d.utility(by_stage(1, "utility"))
+
+    d.population_deaths(_population_deaths(p, shares, derived))
+
+
+def _rate(d: Disease, p: Parameters, effect: risk.Effect) -> Expr:
+    """The rate of all first events: by age, or by time since entry where a risk is chosen."""
+    chosen, time = p["ten_year_risk"] > 0, d.years_since_entry
+    stated = when(chosen, p["ten_year_risk"], p["risk_at_65"])  # a valid risk where none is chosen
+    last = risk.rate_in_year(p, stated, risk.YEARS, effect)
+    own = last * risk.ageing(p, time - (risk.YEARS - 0.5))
+    for year in range(risk.YEARS, 0, -1):
+        own = when(time < year, risk.rate_in_year(p, stated, year, effect), own)
+    usual = risk.population_rate(p, age, effect)
+    return when(d.studied(chosen, population=False), own, usual)
+
+
+def _population_deaths(p: Parameters, shares: dict[str, Expr], prevalence: dict[str, Expr]) -> Expr:
+    """The model's own death rate in an untreated population with this prevalence of each type."""
+    incidence = (1 - sum(prevalence.values())) * risk.population_rate(p, age, risk.Effect())
+    deaths = incidence * sum(shares[event] for event in FATAL)
+    for event in NONFATAL:
+        first, later = p[f"{event}_death_first"], p[f"{event}_death_later"]
+        deaths += prevalence[event] * later
+        deaths += incidence * shares[event] * (1 - exp(later - first))
+    return maximum(deaths, 0)
