@@ -1,7 +1,9 @@
 """The commands. Each imports what it needs when it runs, so that asking for help is quick."""
 
+import sys
 from importlib.metadata import version
 from pathlib import Path
+from typing import Annotated
 
 from cyclopts import App, Parameter
 
@@ -97,9 +99,33 @@ def report(folder: Path, /) -> None:
     print(f"The report is {write_report(folder)}")
 
 
+@app.command
+def validate(
+    *papers: str,
+    every_row: Annotated[bool, Parameter(name="--all")] = False,
+    markdown: bool = False,
+) -> None:
+    """Compare the installed models with their papers. The exit status is 1 if a row fails.
+
+    Args:
+        papers: The papers to check. By default, all of them.
+        every_row: Print every row, and not only the worst of each quantity.
+        markdown: Print Markdown.
+    """
+    from comorbid.report.progress import progress_on_stderr
+    from comorbid.report.validation import print_validation
+    from comorbid.study import validation
+
+    with progress_on_stderr() as progress:
+        checks = validation.validate(*papers, progress=progress)
+    print_validation(checks, every_row, markdown)
+    if not checks["passed"].all():
+        sys.exit(1)
+
+
 @app.command(name="list")
 def list_installed() -> None:
-    """List the installed disease plugins, examples and utility norms."""
+    """List the installed disease plugins, examples, utility norms, tables and papers."""
     from comorbid.report.catalogue import print_catalogue
 
     print_catalogue()

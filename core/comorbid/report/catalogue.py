@@ -16,6 +16,8 @@ def print_catalogue() -> None:
             for name, path in registry.examples().items()
         },
         "Utility norms": dict.fromkeys(registry.utilities()),
+        "Tables that a study can ask for": {n: getdoc(f) for n, f in registry.tables().items()},
+        "Papers to validate against": dict.fromkeys(registry.checks()),
     }
     width = max((len(name) for section in sections.values() for name in section), default=0)
     for heading, section in sections.items():

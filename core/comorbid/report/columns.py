@@ -1,6 +1,6 @@
 """Lay out text for a terminal. No number is cut short, however narrow that is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from shutil import get_terminal_size
 from textwrap import fill
 
@@ -34,14 +34,16 @@ def estimates(
     columns(title, lines, len(keys))
 
 
-def columns(title: str, lines: Sequence[Sequence[str]], left: int = 1) -> None:
-    """So many columns are set to the left, and the rest to the right."""
+def columns(title: str, lines: Sequence[Sequence[str]], left: int | Collection[int] = 1) -> None:
+    """So many columns, or these, are set to the left, and the rest to the right."""
+    words = range(left) if isinstance(left, int) else left
     print(f"\n{title}")
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         pairs = enumerate(zip(line, gaps, strict=True))
-        print("  " + "  ".join(c + gap if i < left else gap + c for i, (c, gap) in pairs))
+        cells = (c + gap if i in words else gap + c for i, (c, gap) in pairs)
+        print(f"  {'  '.join(cells)}".rstrip())
 
 
 def say(text: str) -> None:

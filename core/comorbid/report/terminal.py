@@ -7,9 +7,12 @@ import polars as pl
 
 from comorbid.report.columns import SHOWN, columns, estimates, say
 from comorbid.report.numbers import number
+from comorbid.report.plugin_tables import plugin_tables
 from comorbid.report.terminal_sensitivity import print_draws, print_scenarios, print_tornado
 from comorbid.report.words import STATUS, gap_reading, preamble, shortfalls
 from comorbid.study.results import Results
+
+_MOST_ROWS = 60
 
 
 def print_results(results: Results, folder: Path) -> None:
@@ -31,6 +34,9 @@ def print_results(results: Results, folder: Path) -> None:
         print_tornado(results.tornado)
     if results.scenarios is not None:
         print_scenarios(results.scenarios)
+    for table in plugin_tables(results, _MOST_ROWS):
+        lines = [[str(cell) for cell in row] for row in (table.headings, *table.rows)]
+        columns(table.title, lines, table.words)
     print()
     say(_footnote(results))
     print(f"Results are in {folder}")

@@ -1,5 +1,6 @@
 """The results as an Excel workbook: the answer and a guide, then a sheet for each table."""
 
+import re
 from collections.abc import Iterator
 from io import BytesIO
 from math import ceil, isfinite
@@ -11,6 +12,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 from comorbid.report.answer import Figure, answer
+from comorbid.report.plugin_tables import title
 from comorbid.report.text import visible
 from comorbid.report.view import BENEFIT, View
 from comorbid.study.accounts import HEADLINE
@@ -69,7 +71,7 @@ def workbook(view: View) -> bytes:
             with Workbook(content, {"constant_memory": True, "tmpdir": scratch}) as book:
                 writer = _Writer(book)
                 front, guide = book.add_worksheet("answer"), []
-                for name, table, about in (*_tables(view), *_draws(view)):
+                for name, table, about in (*_tables(view), *_draws(view), *_plugin_tables(view)):
                     cut = ". Text too long for a cell is cut, and marked" * writer.table(
                         name, table
                     )
@@ -87,6 +89,15 @@ def _tables(view: View) -> Iterator[_Sheet]:
         about = _ABOUT.get(name, f"As {name}.csv") + _AFTER_DRAWS.get(name, "") * bool(view.draws)
         for part, rows in enumerate(table.iter_slices(ROWS), 1):
             yield (name, rows, about) if part == 1 else (f"{name} {part}", rows, "Continued")
+
+
+def _plugin_tables(view: View) -> Iterator[_Sheet]:
+    """Numbered, since Excel allows a sheet few characters and no name twice."""
+    for i, (name, table) in enumerate(view.results.tables.items(), 1):
+        sheet = f"{i} {re.sub(r'[^A-Za-z0-9_.-]', '_', name)}"[:28]
+        yield sheet, table.head(ROWS), f"{title(view.results, name)} ({name})"
+        for part, rows in enumerate(table.slice(ROWS).iter_slices(ROWS), 2):
+            yield f"{sheet} {part}", rows, "Continued"
 
 
 def _draws(view: View) -> Iterator[_Sheet]:
@@ -131,7 +142,7 @@ class _Writer:
                     continue
                 if isinstance(value, bool):
                     sheet.write_boolean(row, column, value)
-                elif not isinstance(value, str) and isfinite(value):
+                elif isinstance(value, int | float) and isfinite(value):
                     sheet.write_number(row, column, _Exact(value))
                 else:
                     cut |= self._text(sheet, row, column, str(value), self._plain)

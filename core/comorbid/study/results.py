@@ -177,7 +177,7 @@ def _unguarded(table: pl.DataFrame, headings: Iterable[str], rows: int) -> pl.Da
 
 def _plugin_table(content: bytes, columns: Mapping[str, str], rows: int) -> pl.DataFrame:
     """Read under plain headings, since polars does not read back every heading that it writes."""
-    first_line = _guarded(pl.DataFrame(schema=list(columns))).write_csv().encode()
+    first_line = _guarded(pl.DataFrame({name: [] for name in columns})).write_csv().encode()
     if not content.startswith(first_line):
         raise ValueError("its headings have changed")
     schema = {str(i): _KINDS[kind] for i, kind in enumerate(columns.values())}

@@ -12,6 +12,7 @@ from comorbid.report.sections import (
     linking,
     sensitivity,
     structure,
+    tables,
     uncertainty,
 )
 from comorbid.report.view import View
@@ -25,6 +26,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[View], Iterable[Block]]]] = {
     "spread": ("Uncertainty and simulation noise", uncertainty.spread),
     "tornado": ("One input at a time", sensitivity.tornado),
     "scenarios": ("Scenarios", sensitivity.scenarios),
+    "tables": ("The plugins' own tables", tables.tables),
     "subgroups": ("Subgroups", groups.subgroups),
     "shortfall": ("QALY shortfall", groups.shortfall),
     "convergence": ("Convergence", checks.convergence),
