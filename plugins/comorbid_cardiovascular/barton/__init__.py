@@ -3,6 +3,8 @@
 docs/barton.md lists the readings taken where the paper is unclear or in error.
 """
 
+from functools import reduce
+from operator import or_
 from pathlib import Path
 
 from comorbid import Disease, Expr, InputError, age, exp, male, maximum, when
@@ -50,11 +52,11 @@ def declare(d: Disease) -> None:
     d.other_deaths(statin.effect(when(free, p.statin_hr_other_death, 1)))
 
     # Everyone is on an intervention that is offered, so its effect folds into the age curve.
-    running = d.years_since_entry < p.programme_years
-    offered = {
-        name: d.treatment(name, cost=when(running, p[f"{name}_cost"], 0)).on
-        for name in risk.INTERVENTIONS
-    }
+    time = d.years_since_entry
+    offered = {name: d.treatment(name).on for name in risk.INTERVENTIONS}
+    running = time < when(reduce(or_, offered.values()), p.programme_years, 0)
+    yearly = sum(when(on, p[f"{name}_cost"], 0) for name, on in offered.items())
+    d.cost(when(running, yearly, 0), category="treatment")
     rate = when(running, _rate(d, p, risk.effect(p, offered)), _rate(d, p, risk.Effect()))
 
     # First events: Appendices A, B and M.
@@ -82,14 +84,14 @@ def declare(d: Disease) -> None:
 
 def _rate(d: Disease, p: Parameters, effect: risk.Effect) -> Expr:
     """The rate of all first events: by age, or by time since entry where a risk is chosen."""
-    chosen, time = p["ten_year_risk"] > 0, d.years_since_entry
+    chosen, time = d.studied(p["ten_year_risk"], population=0) > 0, d.years_since_entry
     stated = when(chosen, p["ten_year_risk"], p["risk_at_65"])  # a valid risk where none is chosen
     last = risk.rate_in_year(p, stated, risk.YEARS, effect)
     own = last * risk.ageing(p, time - (risk.YEARS - 0.5))
     for year in range(risk.YEARS, 0, -1):
-        own = when(time < year, risk.rate_in_year(p, stated, year, effect), own)
-    usual = risk.population_rate(p, age, effect)
-    return when(d.studied(chosen, population=False), own, usual)
+        # With no risk chosen the years end at entry, so nobody is stopped at each.
+        own = when(time < when(chosen, year, 0), risk.rate_in_year(p, stated, year, effect), own)
+    return when(chosen, own, risk.population_rate(p, age, effect))
 
 
 def _population_deaths(p: Parameters, shares: dict[str, Expr], prevalence: dict[str, Expr]) -> Expr:

@@ -63,7 +63,7 @@ def losses(p: People, event: str) -> Outcomes:
 def mean_losses(p: People) -> Outcomes:
     """The same for a first event of any type."""
     parts = [(share, losses(p, event)) for event, share in events.shares(p).items()]
-    return {name: sum(share * lost[name] for share, lost in parts) for name in parts[0][1]}
+    return {name: np.sum([x * lost[name] for x, lost in parts], axis=0) for name in parts[0][1]}
 
 
 # Cases prevented, and what they gain: Appendices M to O. The last axis is the year.
@@ -96,7 +96,7 @@ def yearly_risks(p: People, ten_year_risk: ArrayLike, offered: Collection[str] =
 
 def event_free(p: People, risks: Array) -> Array:
     """The share who are alive and have had no event at the end of each year: columns D and F."""
-    return np.cumprod((1 - p["other_cause_risk"]) * (1 - risks), axis=-1)
+    return np.cumprod((1 - p["other_cause_risk"]) * (1 - risks), axis=-1, dtype=np.float64)
 
 
 def prevented(p: People, before: Array, after: Array) -> Array:
