@@ -44,8 +44,13 @@ def analyse_draws(name: str, options: Options, draws: int | None, resume: bool) 
 
 def _load(name: str, options: Options) -> Study:
     overrides = dict(map(parse_assignment, options.set))
-    if options.shortfall:
-        overrides["economics.shortfall"] = options.shortfall
+    flags = {
+        "economics.shortfall": options.shortfall or None,
+        "solver.method": options.solver,
+        "solver.cycle": options.cycle,
+        "solver.half_cycle": options.half_cycle,
+    }
+    overrides |= {key: value for key, value in flags.items() if value is not None}
     return load(
         name,
         people=options.people,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -29,6 +29,12 @@ class Options:
     """KEY=VALUE, as in economics.discount=0.015 or heart.statin_cost=20. May be repeated."""
     shortfall: Texts = field(default_factory=list)
     """A condition, such as alzheimers.any, whose QALY shortfall is wanted. May be repeated."""
+    solver: Literal["individual", "cohort"] | None = None
+    """Simulate individuals, or solve for a cohort's expected values, which have no noise."""
+    cycle: float | None = None
+    """Have the cohort solver step in cycles of so many years, and not in continuous time."""
+    half_cycle: Annotated[bool | None, Parameter(negative="--no-half-cycle")] = None
+    """Whether cycles have half-cycle correction. They do by default."""
     workers: int | None = None
     """How many threads to use. By default, one for each core."""
     scheduler: str | None = None

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from comorbid.report.decision import Option, between, leaders
-from comorbid.report.sections import inputs, linking, sensitivity
+from comorbid.report.sections import inputs, linking, scenarios, sensitivity
+from comorbid.report.solver import numerical_error
 from comorbid.report.text import counted, figure, listed, percent, places, quoted
 from comorbid.report.view import BENEFIT, View
 from comorbid.report.words import preamble
@@ -25,7 +26,7 @@ class Answer:
 def answer(view: View) -> Answer:
     paragraphs = (
         _reasons(view) if view.others else (),
-        (*linking.finding(view), *sensitivity.findings(view)),
+        (*linking.finding(view), *sensitivity.findings(view), *scenarios.findings(view)),
         (*_uncertainty(view), *_noise(view), inputs.assumptions(view)),
     )
     headline = _headline(view) if view.others else _levels(view)
@@ -44,14 +45,15 @@ def _levels(view: View) -> str:
 def _headline(view: View) -> str:
     decision, start = view.decision, f"At {view.money(view.threshold)} per QALY"
     if not decision.leads:
-        return "Every strategy has the same cost and the same QALYs in this simulation."
+        where = " in this simulation" * (not view.cohort)
+        return f"Every strategy has the same cost and the same QALYs{where}."
     best = listed(map(quoted, decision.winners))
     if len(decision.winners) > 1:
         return f"{start}, {best} tie as the best strategies."
     leads = set(decision.leads.values())
     if leads != {"clear"}:
         verb = "is" if "noise" in leads else "may be"
-        return f"{start}, {best} comes out best, but its lead {verb} within simulation noise."
+        return f"{start}, {best} comes out best, but its lead {verb} within {view.noise}."
     return f"{start}, the best strategy {'on average ' * bool(view.draws)}is {best}."
 
 
@@ -99,7 +101,7 @@ def _change(view: View, old: Option, new: Option) -> str:
 
 def _ratio(view: View, old: Option, new: Option) -> str:
     text = f"{view.money((new.cost - old.cost) / (new.qalys - old.qalys))} per QALY gained"
-    return text + " (unstable: the gain is within simulation noise)" * _unstable(view, old, new)
+    return text + f" (unstable: the gain is within {view.noise})" * _unstable(view, old, new)
 
 
 def _unstable(view: View, old: Option, new: Option) -> bool:
@@ -109,16 +111,20 @@ def _unstable(view: View, old: Option, new: Option) -> bool:
 
 def _noise(view: View) -> Iterator[str]:
     leads, best = view.decision.leads, quoted(view.decision.best.strategy)
-    if (view.draws or view.study["population"]["size"]) == 1:
-        yield f"With one {'draw' if view.draws else 'person'}, simulation noise cannot be measured."
+    if view.cohort and (error := numerical_error(view.results)):
+        yield error
+    if view.exact:
         return
-    if view.others and not leads:
+    if (view.draws or view.study["population"]["size"]) == 1:
+        yield f"With one {'draw' if view.draws else 'person'}, {view.noise} cannot be measured."
+        return
+    if view.others and not leads and not view.cohort:
         yield "If the strategies differ only through a rare event, simulate more people."
     if close := [quoted(s) for s in leads if leads[s] == "noise"]:
+        more = "Make more draws" if view.draws else "Simulate more people"
         yield (
             f"The difference in net benefit between {best} and {listed(close, 'or')} is within "
-            f"simulation noise (95% interval). Simulate more {'draws' if view.draws else 'people'} "
-            "before choosing between them."
+            f"{view.noise} (95% interval). {more} before choosing between them."
         )
     # After draws this would read as if the choice were certain.
     if set(leads.values()) == {"clear"} and not view.draws:
@@ -127,7 +133,8 @@ def _noise(view: View) -> Iterator[str]:
 
 def _uncertainty(view: View) -> Iterator[str]:
     if not view.draws:
-        yield "The figures take every input at its point value, with no allowance for uncertainty."
+        start = "The figures are expected values, and" if view.cohort else "The figures"
+        yield f"{start} take every input at its point value, with no allowance for uncertainty."
         return
     yield f"The figures are means over {counted(view.draws, 'draw')} of the uncertain inputs."
     if not view.decision.leads:

@@ -8,6 +8,7 @@ import polars as pl
 from comorbid.report.columns import SHOWN, columns, estimates, say
 from comorbid.report.numbers import number
 from comorbid.report.plugin_tables import plugin_tables
+from comorbid.report.solver import for_reading, is_cohort, numerical_error
 from comorbid.report.terminal_sensitivity import print_draws, print_scenarios, print_tornado
 from comorbid.report.words import STATUS, gap_reading, preamble, shortfalls
 from comorbid.study.results import Results
@@ -16,6 +17,7 @@ _MOST_ROWS = 60
 
 
 def print_results(results: Results, folder: Path) -> None:
+    results = for_reading(results)
     say(preamble(results))
     estimates("Per person", results.summary, ["model", "strategy"], signed=False)
     for (strategy, versus), rows in results.increments.group_by(
@@ -82,7 +84,7 @@ def _explain_gap(results: Results, strategy: str) -> None:
         increments = results.increments.filter(strategy=strategy, outcome=outcome)
         summed, linked = (increments.filter(model=m)["mean"][0] for m in ("sum", "linked"))
         rows = named.filter(outcome=outcome).to_dicts()
-        say(gap_reading(noun, summed, linked, rows, SHOWN[outcome][1]))
+        say(gap_reading(noun, summed, linked, rows, SHOWN[outcome][1], is_cohort(results)))
     treatments = results.treatments.filter(strategy=strategy)
     if not treatments.is_empty():
         heading = "Each treatment: in its disease alone, then added to the others"
@@ -101,8 +103,6 @@ def _footnote(results: Results) -> str:
     noise = results.calibration.filter(pl.col("noise") > 0)["noise"].to_list()
     if noise:
         typical = sorted(noise)[len(noise) // 2]
-        text += (
-            f" Calibration has noise of its own, not in the standard errors: typically "
-            f"{typical:.2%} of a rate at one age."
-        )
-    return text
+        aside = " of its own, not in the standard errors" * (not is_cohort(results))
+        text += f" Calibration has noise{aside}: typically {typical:.2%} of a rate at one age."
+    return f"{text} {numerical_error(results)}".rstrip()

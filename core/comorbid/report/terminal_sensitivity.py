@@ -4,6 +4,7 @@ import polars as pl
 
 from comorbid.report.columns import SHOWN, columns, estimates, say
 from comorbid.report.numbers import number, with_error
+from comorbid.report.solver import is_cohort
 from comorbid.report.words import bar_end
 from comorbid.study.results import Results
 
@@ -14,6 +15,7 @@ _WITH_BENEFIT = {**SHOWN, "net_benefit": ("Net benefit", 0)}
 
 def print_draws(results: Results) -> None:
     assert results.spread is not None and results.information is not None
+    noisy = not is_cohort(results)
     for (strategy, versus), rows in _compared(results.spread).items():
         lines = [["Outcome", "At point values", "Mean", "95% of draws", "Noise in variance"]]
         for row in rows.to_dicts():
@@ -24,7 +26,7 @@ def print_draws(results: Results) -> None:
             )
             noise = "" if row["noise"] is None else f"{row['noise']:.1%}"
             lines.append([heading, point, mean, f"{low} to {high}", noise])
-        columns(f"Across the draws: {_title(strategy, versus)}", lines)
+        columns(f"Across the draws: {_title(strategy, versus)}", [x[: 4 + noisy] for x in lines])
     if results.increments.is_empty():
         return
     threshold, draws = (
@@ -41,7 +43,7 @@ def print_draws(results: Results) -> None:
         ]
         columns("Most worth knowing, per person", lines)
     worth = f"{number(draws['evpi'], 2)} a person"
-    if draws["evpi"] and draws["evpi_without_noise"] is not None:
+    if noisy and draws["evpi"] and draws["evpi_without_noise"] is not None:
         worth += f", or about {number(draws['evpi_without_noise'], 2)} without simulation noise"
     print()
     say(f"At {threshold:,.10g} a QALY, perfect information is worth {worth}.")

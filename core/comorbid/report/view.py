@@ -8,6 +8,7 @@ import polars as pl
 
 from comorbid.report.decision import Decision, decide
 from comorbid.report.numbers import number, with_error
+from comorbid.report.solver import for_reading, is_cohort
 from comorbid.report.text import figure, places, quoted
 from comorbid.report.words import icer_text
 from comorbid.study.accounts import COST, HEADLINE, QALYS
@@ -29,6 +30,12 @@ class View:
         self.threshold: float = self.study["economics"]["threshold"]
         self.currency: str = self.study["economics"].get("currency") or ""
         self.draws = 0 if results.draws is None else results.draws["draw"].n_unique()
+        self.cohort = is_cohort(results)
+        self.worked = "solved" if self.cohort else "simulated"
+        # A cohort's only standard errors are those of means over draws.
+        self.noise = "the draws' sampling error" if self.cohort else "simulation noise"
+        self.exact = self.cohort and not self.draws
+        self._for_reading = for_reading(results)
 
     @cached_property
     def decision(self) -> Decision:
@@ -49,13 +56,10 @@ class View:
 
     def table(self, name: str, **equal: Any) -> pl.DataFrame:
         """The rows with these values. A table that is absent has none."""
-        table: pl.DataFrame | None = getattr(self.results, name)
-        if table is None:
-            return pl.DataFrame()
-        return table.filter(**equal) if equal else table
+        return _matching(getattr(self.results, name), equal)
 
     def rows(self, name: str, **equal: Any) -> list[Row]:
-        return self.table(name, **equal).to_dicts()
+        return _matching(getattr(self._for_reading, name), equal).to_dicts()
 
     def at_threshold(self, name: str, **equal: Any) -> list[Row]:
         return self.rows(name, threshold=self.threshold, **equal)
@@ -98,6 +102,12 @@ class View:
         return " These are at the inputs' point values, not means over draws." * bool(self.draws)
 
 
+def _matching(table: pl.DataFrame | None, equal: Mapping[str, Any]) -> pl.DataFrame:
+    if table is None:
+        return pl.DataFrame()
+    return table.filter(**equal) if equal else table
+
+
 def cells(rows: Iterable[Row], increment: bool) -> list[str]:
     """What goes under `View.headings`, from a row for each outcome."""
     found = {row["outcome"]: row for row in rows}
@@ -112,8 +122,8 @@ def estimate(row: Mapping[str, Any] | None, signed: bool) -> str:
     if row["mean"] is None:
         return ""
     fewest = 0 if row["outcome"] in (COST, BENEFIT) else 3
-    if row["se"] and max(abs(row["mean"]), row["se"]) < 1e-10:  # left over from rounding
-        row = {"mean": 0.0, "se": 0.0}
+    if max(abs(row["mean"]), row["se"] or 0) < 1e-10:  # left over from rounding
+        row = {"mean": 0.0, "se": row["se"] and 0.0}
     if row["se"]:
         return with_error(row, fewest, signed)
     return figure(row["mean"], fewest, signed) + ("" if row["se"] is None else " (0)")

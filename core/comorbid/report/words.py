@@ -3,6 +3,7 @@
 from typing import Any
 
 from comorbid.report.numbers import number, with_error
+from comorbid.report.solver import is_cohort, timing
 from comorbid.report.text import counted
 from comorbid.study.results import Results
 
@@ -28,26 +29,35 @@ def preamble(results: Results) -> str:
     currency = f" ({economics['currency']})" if "currency" in economics else ""
     name = results.manifest["name"]
     people = counted(study["population"]["size"], "person", "people")
-    errors = "Standard errors are in brackets."
+    errors, kind = " Standard errors are in brackets.", "Monte Carlo standard errors"
+    if is_cohort(results):
+        people, errors = f"expected values for a cohort, solved {timing(results)}", ""
+        kind = "standard errors"
+        if results.scenarios is not None and (results.scenarios["se"] > 0).any():
+            errors = " A scenario that is simulated has its standard errors in brackets."
+    deaths = " Other deaths are calibrated so that all deaths match the life table."
+    deaths *= study["linking"]["mortality"] == "calibrate"
     if "scenario" in results.manifest:
         name += f", scenario {results.manifest['scenario']}"
     if "draws" in results.manifest:
         people = f"{counted(results.manifest['draws']['count'], 'draw')} of {people}"
-        errors = "Means are over the draws, with their Monte Carlo standard errors in brackets."
+        errors = f" Means are over the draws, with their {kind} in brackets."
     return (
         f"{name}: {people}, followed for "
         f"{horizon}. Costs{currency} and QALYs are discounted at "
         f"{' and '.join(f'{100 * rate:g}%' for rate in rates)}; life years are not. Utilities "
-        f"{_RULES[study['linking']['utility']]}. {errors}"
+        f"{_RULES[study['linking']['utility']]}.{deaths}{errors}"
     )
 
 
 def gap_reading(
-    noun: str, summed: float, linked: float, rows: list[dict[str, Any]], decimals: int
+    noun: str, summed: float, linked: float, rows: list[dict[str, Any]], decimals: int, exact: bool
 ) -> str:
     *causes, gap = rows
     start = f"Adding up single diseases puts the {noun} at {number(summed, decimals)}"
-    if gap["se"] is None or abs(gap["mean"]) <= 2 * gap["se"]:
+    if exact and number(summed, decimals) == number(linked, decimals):
+        return f"{start}, as the linked model does."
+    if not exact and (gap["se"] is None or abs(gap["mean"]) <= 2 * gap["se"]):
         return f"{start}, within noise of the linked {number(linked, decimals)}."
     size = f"{abs(gap['mean'] / linked):.0%} " if summed * linked > 0 else ""
     # For a saving, "above" and "below" are too easily misread.

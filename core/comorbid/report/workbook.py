@@ -46,6 +46,13 @@ _ABOUT = {
     "draws": f"Each draw's main outcomes. {DRAWS} has every outcome",
     "drawn_inputs": "Each draw's inputs. Where a draw scales a whole table, this is the factor",
 }
+_OF_A_COHORT = {
+    "summary": "Each outcome's expected value per person, by model and strategy",
+    "increments": "Each strategy less the first. Read an ICER with its note",
+    "pairs": "Each strategy less each one before it",
+    "by_age": "Survival and prevalence by age",
+    "spread": "The spread over draws",
+}
 _AFTER_DRAWS = {
     **dict.fromkeys(("summary", "increments", "frontier", "pairs"), ". These are means over draws"),
     **dict.fromkeys(
@@ -83,10 +90,13 @@ def workbook(view: View) -> bytes:
 
 
 def _tables(view: View) -> Iterator[_Sheet]:
+    described = _ABOUT | (_OF_A_COHORT if view.cohort else {})
     for name in SCHEMAS:
         if (table := view.table(name)).is_empty():
             continue
-        about = _ABOUT.get(name, f"As {name}.csv") + _AFTER_DRAWS.get(name, "") * bool(view.draws)
+        about = described.get(name, f"As {name}.csv") + _AFTER_DRAWS.get(name, "") * bool(
+            view.draws
+        )
         for part, rows in enumerate(table.iter_slices(ROWS), 1):
             yield (name, rows, about) if part == 1 else (f"{name} {part}", rows, "Continued")
 

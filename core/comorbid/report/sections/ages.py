@@ -8,25 +8,30 @@ from comorbid.report.text import shortened
 from comorbid.report.view import Row, View, grouped
 
 _FEWEST_YEARS = 100
+_SMALLEST_SHARE = 1e-5
 _MOST_PANELS = 12
 
 
 def ages(view: View) -> Iterator[Block]:
     if not (rows := view.rows("by_age", sex="all")):
         return
-    measures = grouped((row for row in rows if row["years"] >= _FEWEST_YEARS), "measure")
+    fewest, scarce = float(_FEWEST_YEARS), f"fewer than {_FEWEST_YEARS} simulated years of life"
+    if view.cohort:
+        fewest = _SMALLEST_SHARE * sum(r["years"] for r in rows if r["measure"] == "survival")
+        fewest, scarce = (
+            fewest / len(view.strategies),
+            f"under {_SMALLEST_SHARE:.3%} of the years lived",
+        )
+    measures = grouped((row for row in rows if row["years"] >= fewest), "measure")
     if len(grouped(measures.get("survival", ()), "age")) < 2:
-        yield "Too few years of life were simulated to draw these."
+        yield f"Too few years of life were {view.worked} to draw these."
         return
-    yield (
-        f"Both sexes together. Ages with fewer than {_FEWEST_YEARS} simulated years of life are "
-        f"left out.{view.point_values}"
-    )
+    yield f"Both sexes together. Ages with {scarce} are left out.{view.point_values}"
     how = (
         "The share of people who are still alive at each age."
         if "age" in view.study["population"]
         else "The share of people at the youngest age who would reach each later age, given the "
-        "simulated death rate at every age."
+        "model's death rate at every age."
     )
     lines = _lines(view, measures.pop("survival"), "Alive", domain=[0, 1])
     spec = vega.panel(lines, height=240)

@@ -19,7 +19,13 @@ _KINDS = {
     "prevalence": "prevalence at entry",
     "incidence": "incidence",
     "population_rate": "population rate",
+    "other_deaths": "deaths from other causes",
+    "disease_deaths": "the diseases' deaths",
 }
+_MORTALITY = (
+    "The rule for other deaths is “calibrate”: they are solved so that all deaths together match "
+    "the life table. Where the diseases' own deaths would exceed it, those are scaled down to fit."
+)
 
 
 def convergence(view: View) -> Iterator[Block]:
@@ -74,16 +80,21 @@ def calibration(view: View) -> Iterator[Block]:
     rows = [row for row in view.rows("calibration") if row["residual"] is not None]
     if not view.study["linking"]["calibrate"] and any(view.study["correlations"]):
         yield "This study turns calibration off, so its correlations can change a disease's total."
+    if view.study["linking"]["mortality"] == "calibrate":
+        yield _MORTALITY
     if not rows:
         return
+    sampled = any(row["noise"] for row in rows)
     yield (
         "A correlation should move a disease between people without changing its total, and a "
         "rate meant for a whole population should stay its average. Calibration solves a "
         "multiplier for each age and sex to that end. The residual is how far the result is from "
-        "its target in the calibration sample. That sample has noise of its own, which is not in "
-        "this report's standard errors."
-        + " These are from the run at the inputs' point values."
-        * bool(view.draws)
+        "its target"
+        + " in the calibration sample. That sample has noise of its own, which is not in this "
+        "report's standard errors"
+        * sampled
+        + "."
+        + " These are from the run at the inputs' point values." * bool(view.draws)
     )
     table, ranges = [], []
     for (kind, target), found in grouped(rows, "kind", "target").items():
@@ -104,9 +115,8 @@ def calibration(view: View) -> Iterator[Block]:
             ]
         )
     yield _residuals(ranges)
-    yield Table(
-        "", ["Target", "Multipliers", "Largest residual (sex, age)", "Typical noise"], table
-    )
+    headings = ["Target", "Multipliers", "Largest residual (sex, age)", "Typical noise"]
+    yield Table("", headings[: 3 + sampled], [row[: 3 + sampled] for row in table])
 
 
 def _residuals(ranges: list[Row]) -> Chart:

@@ -27,8 +27,9 @@ def strategies(view: View) -> Iterator[Block]:
         yield (
             "A strategy is dominated if another does at least as well on both cost and QALYs, and "
             "better on one. It is extendedly dominated if a mix of two others does. The rest form "
-            "the frontier, where each ICER is against the next cheaper strategy on it, with the "
-            "95% interval of simulation noise."
+            "the frontier, where each ICER is against the next cheaper strategy on it"
+            + f", with the 95% interval of {view.noise}" * (not view.exact)
+            + "."
         )
         yield _frontier_table(view)
         if view.decision.leads:
@@ -152,7 +153,8 @@ def plane(view: View) -> Iterator[Block]:
     else:
         ends = {"x2": {"field": "x2"}, "y2": {"field": "y2"}}
         spread = vega.layer(rows, {"type": "rule", "strokeWidth": 1.5}, **encoding, **ends)
-        reading = "Each point is a strategy, and its cross is the 95% interval of simulation noise"
+        reading = "Each point is a strategy"
+        reading += ", and its cross is the 95% interval of simulation noise" * (not view.exact)
     layers = [vega.rule("x", 0), vega.rule("y", 0), frame.line((0, 0), view.threshold), spread]
     layers += [_dots(view, frame, origin, True, options), *frame.labels(names)]
     yield Chart(

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from comorbid.report.blocks import Block, Fold, Table
+from comorbid.report.solver import timing
 from comorbid.report.text import counted, exact, listed
 from comorbid.report.view import Row, View, grouped
 
@@ -85,13 +86,16 @@ def provenance(view: View) -> Iterator[Block]:
             f"{name} {value}" for name, value in manifest.get(key, {}).items() if value
         )
 
+    sampled = (view.results.calibration["noise"] > 0).any()
+    people = f"{view.study['population']['size']:,}"
     facts = {
         "Study": manifest["name"],
         "Analysis": manifest.get("command"),
         "Scenario": manifest.get("scenario"),
-        "People": f"{view.study['population']['size']:,}" + " in each draw" * bool(view.draws),
+        "Solver": view.cohort and f"Expected values for a cohort, {timing(view.results)}",
+        "People": not view.cohort and people + " in each draw" * bool(view.draws),
         "Draws": view.draws and f"{view.draws:,}",
-        "Seed": str(manifest["seed"]),
+        "Seed": (not view.exact or sampled) and str(manifest["seed"]),
         "Rule for utilities": linking["utility"],
         "Rule for other deaths": linking["mortality"],
         "Treatments in use where the input rates were observed": ", ".join(linking["reference"]),

@@ -79,7 +79,9 @@ def _strategy(view: View, strategy: str) -> Iterator[Block]:
     parts += [row | {"cause": "whole gap"} for row in whole]
     by_outcome = grouped(parts, "outcome")
     readings = [
-        gap_reading(noun, summed[o], linked[o], by_outcome[o], places(linked[o], fewest))
+        gap_reading(
+            noun, summed[o], linked[o], by_outcome[o], places(linked[o], fewest), view.exact
+        )
         for o, noun, fewest in ((QALYS, "QALY gain", 3), (COST, view.unit("extra cost"), 0))
     ]
     if summed[BENEFIT] * linked[BENEFIT] < 0:

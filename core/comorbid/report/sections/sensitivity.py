@@ -1,13 +1,12 @@
-"""The results under other values of the inputs: one at a time, and in named scenarios."""
+"""The results under other values of the inputs, one at a time."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from comorbid.report import vega
 from comorbid.report.blocks import Block, Chart, Fold, Table
-from comorbid.report.decision import leaders, verdict
+from comorbid.report.decision import leaders
 from comorbid.report.text import counted, figure, listed, quoted
-from comorbid.report.view import BENEFIT, Row, View, cells, grouped
+from comorbid.report.view import BENEFIT, Row, View, grouped
 from comorbid.report.words import bar_end
 
 _MOST_BARS = 15
@@ -26,21 +25,14 @@ def findings(view: View) -> Iterator[str]:
             yield f"{start} another strategy overtakes {best} in {counted(cases, 'case')}."
         else:
             yield f"{start} no strategy overtakes {best}."
-    if verdicts := {k: v for k, v in _verdicts(view).items() if k in view.study["scenarios"]}:
-        changed = [quoted(k) for k, (won, _) in verdicts.items() if not view.decision.agrees(won)]
-        if changed:
-            noun = "scenarios" if len(changed) > 1 else "scenario"
-            yield f"Another strategy comes out best in the {noun} {listed(changed)}."
-        else:
-            yield f"{best} comes out best in every scenario."
 
 
 def tornado(view: View) -> Iterator[Block]:
     if not (rows := view.rows("tornado")):
         return
     yield (
-        "Each input is set to a low and a high value, with the same people and every other input "
-        "unchanged."
+        "Each input is set to a low and a high value, with "
+        f"{'the same people and ' * (not view.cohort)}every other input unchanged."
         + f" {_TIMES} marks a factor on an input's own values."
         * any(r["relative"] for r in rows)
     )
@@ -133,59 +125,3 @@ def _tornado_chart(view: View, rows: list[Row]) -> Chart:
         caption += f" Left of the dashed line, {quoted(versus)} is the better of the two."
     spec = vega.panel(*layers, width=380, height=24 * len(top))
     return Chart("tornado", f"Tornado: {view.against(strategy, versus)}", caption, [spec])
-
-
-def scenarios(view: View) -> Iterator[Block]:
-    if not (rows := view.rows("scenarios")):
-        return
-    yield (
-        "Each scenario changes some of the study's inputs or settings, and is simulated afresh. "
-        "It is judged at its own threshold, if it sets one."
-    )
-    verdicts, choices = _verdicts(view), []
-    for name in grouped(rows, "scenario"):
-        best, remark = verdicts.get(name, ([""], ""))
-        choices.append([name, _description(view, name), listed(best) + remark])
-    shown = 3 if verdicts else 2
-    headings = ["Scenario", "What it changes", "Best strategy"][:shown]
-    yield Table("", headings, [row[:shown] for row in choices], (0, 1, 2))
-    for versus, own in sorted(grouped(rows, "versus").items(), key=lambda item: item[0] is None):
-        increment = versus is not None
-        lines = [
-            [_priced(view, name), strategy, *cells(found, increment)]
-            for (name, strategy), found in grouped(own, "scenario", "strategy").items()
-        ]
-        title = f"Against {quoted(versus)}, per person" if increment else "Per person"
-        table = Table(title, ["Scenario", "Strategy", *view.headings(increment)], lines, (0, 1))
-        yield (
-            table if increment or not verdicts else Fold("Each scenario's costs and QALYs", [table])
-        )
-
-
-def _verdicts(view: View) -> dict[str, tuple[list[str], str]]:
-    gains = grouped(view.rows("scenarios", outcome=BENEFIT), "scenario")
-    return {name: verdict(rows) for name, rows in gains.items()}
-
-
-def _priced(view: View, name: str) -> str:
-    """Its name, with its currency if that is not the one in the headings."""
-    changes = dict(_settings(view.study["scenarios"].get(name, {}), ""))
-    currency = changes.get("economics.currency", view.currency)
-    return name if currency == view.currency else f"{name} (in {currency})"
-
-
-def _description(view: View, name: str) -> str | Fold:
-    if name not in view.study["scenarios"]:
-        return "Nothing: this is the study as run"
-    changes = dict(view.study["scenarios"][name])
-    title = changes.pop("title", "")
-    rows = list(_settings(changes, ""))
-    return Fold(title or counted(len(rows), "setting"), [Table("", [], rows, (0, 1))])
-
-
-def _settings(changes: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
-    for key, value in changes.items():
-        if isinstance(value, dict):
-            yield from _settings(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, str(value)

@@ -9,6 +9,11 @@ from comorbid.report.view import BENEFIT, Row, View
 from comorbid.study.accounts import COST, QALYS
 
 _MOST_BARS = 15
+_EXACT_DRAWS = "Each draw gives expected values, so all of the spread comes from the inputs."
+_NOISY_DRAWS = (
+    "Each draw simulates a finite number of people, so part of the spread between draws is only "
+    "simulation noise, which more people would remove."
+)
 
 
 def _threshold_axis(view: View) -> Spec:
@@ -105,10 +110,15 @@ def spread(view: View) -> Iterator[Block]:
     inputs = view.results.parameters["parameter"].n_unique()
     text = (
         f"The draws varied {len(facts.get('inputs', ())):,} of the {counted(inputs, 'input')}, "
-        "and held the rest fixed. Each draw simulates a finite number of people, so part of the "
-        "spread between draws is only simulation noise, which more people would remove."
+        "and held the rest fixed. "
     )
-    if increment and facts.get("evpi") and facts.get("evpi_without_noise") is not None:
+    text += _EXACT_DRAWS if view.cohort else _NOISY_DRAWS
+    if (
+        not view.cohort
+        and increment
+        and facts.get("evpi")
+        and facts.get("evpi_without_noise") is not None
+    ):
         text += (
             f" Without that noise, the EVPI of {view.money(facts['evpi'])} a person would be about "
             f"{view.money(facts['evpi_without_noise'])}."
@@ -120,10 +130,11 @@ def spread(view: View) -> Iterator[Block]:
             view.heading(row["outcome"], increment),
             *(figure(row[column]) for column in ("deterministic", "mean")),
             f"{figure(row['low'])} to {figure(row['high'])}",
-            percent(row["noise"]),
+            *[percent(row["noise"])] * (not view.cohort),
         ]
         for row in rows
     ]
     headings = ["Strategy", "Outcome", "At point values", "Mean", "Middle 95% of draws"]
     title = "Per person" + f", against {quoted(view.first)}" * increment
-    yield Table(title, [*headings, "Share of variance that is noise"], table, (0, 1))
+    headings += ["Share of variance that is noise"] * (not view.cohort)
+    yield Table(title, headings, table, (0, 1))

@@ -1,0 +1,46 @@
+"""How the results were worked out: by simulating people, or as a cohort's expected values."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from comorbid.report.text import figure
+from comorbid.study.results import Results
+
+_WITH_ERRORS = "summary", "increments", "gap", "gap_totals", "treatments", "scenarios", "shortfall"
+
+
+def is_cohort(results: Results) -> bool:
+    return bool(results.manifest["study"].get("solver", {}).get("method") == "cohort")
+
+
+def timing(results: Results) -> str:
+    """How the cohort solver moves through time."""
+    solver = results.manifest["study"]["solver"]
+    if (cycle := solver.get("cycle")) is None:
+        return "in continuous time"
+    correction = "with" if solver.get("half_cycle", True) else "without"
+    return f"in cycles of {cycle:.4g} year{'s' * (cycle != 1)}, {correction} half-cycle correction"
+
+
+def numerical_error(results: Results) -> str:
+    """A sentence, where the solver estimated its own error."""
+    if (error := results.manifest.get("solver_error")) is None:
+        return ""
+    size = "under 0.0001%" if error < 1e-6 else f"{figure(100 * error)}%"
+    where = ", at the inputs' point values," * ("draws" in results.manifest)
+    return (
+        "Tunnel states stand for the time since an event. The largest numerical error in cost, "
+        f"QALYs and life years{where} is estimated at {size} of the total."
+    )
+
+
+def for_reading(results: Results) -> Results:
+    """Expected values without their standard errors of 0, which are not worth printing."""
+    if not is_cohort(results):
+        return results
+    blank = pl.col("^(.*_)?se$").replace(0, None)
+    tables = {name: getattr(results, name) for name in _WITH_ERRORS}
+    return replace(
+        results, **{n: t.with_columns(blank) for n, t in tables.items() if t is not None}
+    )
