@@ -9,13 +9,12 @@ from comorbid import Disease, when
 from comorbid_cardiovascular.johannesson.deaths import excess_deaths
 from comorbid_cardiovascular.johannesson.formula import TABLES
 from comorbid_cardiovascular.johannesson.risks import first_event_rates
-from comorbid_cardiovascular.johannesson.switches import is_on
+from comorbid_cardiovascular.johannesson.options import is_on, optional
 from comorbid_cardiovascular.johannesson.treatments import treatments
 
 __all__ = ["TABLES", "declare"]
 
 DISEASES = "mi", "unrecognised_mi", "insufficiency", "angina", "stroke"
-_LIFETIME = 75  # from 35 to 110
 
 
 def declare(d: Disease) -> None:
@@ -60,10 +59,11 @@ def declare(d: Disease) -> None:
     d.death("cvd_death", rate=excess_deaths(d, stage) * effects.statin["cvd_death"])
     d.other_deaths(when(free, effects.statin["other_death"], 1))
 
-    lasting = when(p.later_cost_years >= _LIFETIME, True, stage.within(1 + p.later_cost_years))
+    years = optional(d, "later_cost_years")
+    paying = ~stage.within(1) & (True if years is None else stage.within(1 + years))
     for category in ("care", "indirect"):
         later = stage.pick(0, **{name: costs[name, "later"][category] for name in DISEASES})
-        d.cost(when(~stage.within(1) & lasting, later, 0), category=category)
+        d.cost(when(paying, later, 0), category=category)
     d.cost(when(is_on(p.costs_in_added_years), p.annual_cost, 0), category="living")
 
     d.utility(stage.pick(1, **{name: p[f"{name}_utility"] for name in DISEASES}))  # Table 7

@@ -131,8 +131,8 @@ def _disease(study: Study, method: int) -> str:
         )
     if method == 2 and settings["solver"].get("cycle") is not None:
         raise InputError("method 2 is solved in continuous time. Remove solver.cycle.")
-    if method == 2 and (study.value(f"{key}.effect_loss_rate") > 0).any():
-        raise InputError(f"method 2 sets {key}.effect_loss_rate itself. Leave it at 0.")
+    if method == 2 and "effect_loss_rate" in settings["diseases"][key].get("parameters", ()):
+        raise InputError(f"method 2 sets {key}.effect_loss_rate itself. Remove it.")
     return key
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from comorbid import Disease, Expr, Value, age, bounded, exp, log, minimum, when
-from comorbid_cardiovascular.johannesson.switches import is_on
+from comorbid_cardiovascular.johannesson.options import is_on
 from comorbid_cardiovascular.johannesson.treatments import FACTORS, Effects
 
 # The kinds of coronary heart disease, each with the statin ratio that applies to it.
@@ -37,7 +37,7 @@ def first_event_rates(d: Disease, effects: Effects) -> dict[str, Expr]:
 
     average = {f: _possible(f, p[f"average_{f}"]) for f in FACTORS}
     levels = {f: d.studied(_possible(f, own[f]), population=average[f]) for f in FACTORS}
-    changes = {f: _possible(f, own[f] + effects.changes[f]) - own[f] for f in FACTORS}
+    changes = {f: _possible(f, own[f] + by) - own[f] for f, by in effects.changes.items()}
 
     def equation(outcome: str, x: Mapping[str, Value]) -> Expr:
         """Footnote 5: the yearly rate belongs to the fifth of the equation's eight years."""
@@ -52,9 +52,10 @@ def first_event_rates(d: Disease, effects: Effects) -> dict[str, Expr]:
         return log(1 + exp(log_odds)) / 8 * p[f"{outcome}_weight"]  # -ln(1 - risk) / 8
 
     def rate(outcome: str, statin: str) -> Expr:
-        equivalent = {f: levels[f] + changes[f] * effects.strengths[f, outcome] for f in FACTORS}
-        treated = equation(outcome, equivalent) * effects.direct[outcome]
-        personal = when(effects.begun, treated, equation(outcome, levels)) * effects.statin[statin]
+        # The paper's "risk equivalent" levels.
+        moved = {f: levels[f] + by * effects.strengths[f, outcome] for f, by in changes.items()}
+        personal = when(effects.begun, equation(outcome, levels | moved), equation(outcome, levels))
+        personal *= effects.direct[outcome] * effects.statin[statin]
         averaged = is_on(p.high_age_average) & (age >= _HIGH_AGE)
         return when(averaged, equation(outcome, average), personal)
 

@@ -1,0 +1,23 @@
+"""Parameters that choose between two options, and those that most studies leave out."""
+
+from pathlib import Path
+
+from comorbid import Disease, Expr, bounded, when
+
+
+def is_on(switch: Expr) -> Expr:
+    """Whether a parameter is 1. Anything but 0 or 1 is refused, and not rounded."""
+    stray = bounded(when(switch == 1, 0, switch), 0, 0, "a switch, which is 0 or 1")
+    return switch + stray == 1
+
+
+def optional(d: Disease, name: str, like: str | None = None) -> Expr | None:
+    """A parameter if the study gives it, with the unit of its entry `like` in optional.toml.
+
+    Twelve profiles that nobody asked for would make every life a hundred times slower.
+    """
+    study = d._setting
+    if study["parameters"][name].data is None:
+        return None
+    entries = study.files.toml(Path(__file__).with_name("optional.toml"))
+    return d.parameter(name, entries[like or name])
