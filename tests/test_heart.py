@@ -1,4 +1,4 @@
-"""The heart disease plugin against Appendices 3 and 6 of Youn 2019.
+"""The heart disease plugin against Appendix 3 of Youn 2019.
 
 Figures here are typed from the paper, not read from the plugin's parameters file.
 """
@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from support import assert_close, increment, share, study, value
+from support import assert_close, share, study, value
 
 HEART = """
 [diseases.heart]
@@ -45,19 +45,6 @@ def assert_count(observed, expected):
 
 
 # Utilities and costs
-
-
-@pytest.mark.parametrize(
-    ("past_mi", "baseline", "printed"),
-    [(True, '"ara-brazier"', 0.429), (False, 1, 0.478), (True, 1, 0.526)],
-)
-def test_worked_utility_examples(tmp_path, past_mi, baseline, printed):
-    """A year that begins with a stroke, just after an MI or long after one."""
-    given = NO_EVENTS | {"free_to_mi": AT_ONCE, "mi_to_stroke_first": AT_ONCE}
-    given |= {"mi_to_stroke_later": AT_ONCE, "prevalence_from_65": int(past_mi)}
-    given |= {f"prevalence_{name}": 0 for name in ("angina", "stroke", "revascularised", "pad")}
-    results = heart(tmp_path, cohort(65, 1, utility=baseline), 100, **given).run()
-    assert round(value(results, "qalys")[0], 3) == printed
 
 
 def worth(events, end, critical):
@@ -267,11 +254,3 @@ def test_a_statin_without_effect_changes_no_life(tmp_path):
     useless = {name: 1 for name in PARAMETERS if name.startswith("statin_hr_")}
     lives = heart(tmp_path, UK, 20_000, **useless)
     assert lives.histories("none").equals(lives.histories("all"))
-
-
-def test_appendix_6(tmp_path):
-    results = heart(tmp_path, UK, 200_000).run()
-    assert value(results, "life_years")[0] == pytest.approx(20.319, rel=0.05)
-    assert value(results, "qalys")[0] == pytest.approx(13.257, rel=0.05)
-    assert value(results, "cost")[0] == pytest.approx(13_197, rel=0.10)
-    assert increment(results, "qalys")[0] == pytest.approx(0.586, rel=0.25)

@@ -200,6 +200,30 @@ def test_a_scenario_is_judged_at_its_own_threshold():
     ]
 
 
+def test_the_scenario_chart_has_only_what_shares_an_axis():
+    text = exact_study(mono=MONO, comb=COMB) + "\nscenarios.free.d.treatments.comb.cost = 0"
+    assert "from £145,000 (“base”) to £240,000 (“free”)" in reported(
+        text.replace("horizon = 20", "horizon = 20, currency = 'GBP'"), "scenarios"
+    ).page.text("answer")
+    report = reported(text + "\nscenarios.abroad.economics.currency = 'EUR'", "scenarios")
+    rows = points(comorbid.charts(report.results)["scenarios"], "mean")
+    dots = {(row["label"], row["outcome"]): row["mean"] for row in rows if "text" not in row}
+    assert dots == pytest.approx(
+        {
+            ("base", "cost_discounted"): 45_000,
+            ("free", "cost_discounted"): -50_000,
+            ("base", "qalys_discounted"): 9.5,
+            ("free", "qalys_discounted"): 9.5,
+            ("base", "icer"): 45_000 / 9.5,
+            ("base", "net_benefit"): 145_000,
+            ("free", "net_benefit"): 240_000,
+        }
+    )
+    assert {"dominant", "4,737", "-50,000"} <= set(report.page.labels("scenarios"))
+    assert "another currency or other strategies: “abroad”" in report.page.text("chart-scenarios")
+    assert "runs from" not in report.page.text("answer")
+
+
 def test_convergence_draws_no_icer_that_ends_with_a_label():
     results = analysed(LUNGS, "compare")
     last = (pl.col("people") == 2000) & pl.col("outcome").str.starts_with("icer")
@@ -254,7 +278,8 @@ def test_users_text_stays_text_in_a_notebook():
 
 def test_the_charts_are_the_pages_and_those_of_the_manual():
     names = set()
-    for report in (drawn(), reported(LUNGS, "compare"), reported(LUNGS, "tornado")):
+    others = (reported(LUNGS, method) for method in ("compare", "tornado", "scenarios"))
+    for report in (drawn(), *others):
         charts = comorbid.charts(report.results)
         figures = [figure.get("id") for figure in report.page.root.iter("figure")]
         assert [f"chart-{name}" for name in charts] == [name for name in figures if name]

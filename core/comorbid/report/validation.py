@@ -35,7 +35,7 @@ def print_validation(frame: pl.DataFrame, every_row: bool, markdown: bool) -> No
         errors = [f"FAILED. {row['note']}" for row in rows if row["kind"] == "error"]
         (_markdown if markdown else _plain)(paper, [_tally(rows), *errors], tables, list(notes))
     if frame["paper"].n_unique() > 1:
-        say(f"In all: {_tally(frame.to_dicts())}")
+        (print if markdown else say)(f"In all: {_tally(frame.to_dicts())}")
 
 
 def _tally(rows: list[Row]) -> str:

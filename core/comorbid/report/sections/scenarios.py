@@ -6,10 +6,12 @@ from typing import Any
 from comorbid.report import vega
 from comorbid.report.blocks import Block, Chart, Fold, Spec, Table
 from comorbid.report.decision import verdict
-from comorbid.report.text import counted, figure, listed, quoted
-from comorbid.report.view import BENEFIT, Row, View, cells, grouped
+from comorbid.report.text import counted, listed, quoted
+from comorbid.report.view import BENEFIT, Row, View, cells, estimate, grouped
 from comorbid.study.accounts import COST, QALYS
 from comorbid.study.sensitivity.scenarios import BASE
+
+_WIDTH = 200
 
 
 def findings(view: View) -> Iterator[str]:
@@ -87,12 +89,9 @@ def _chart(view: View) -> Iterator[Chart]:
 
 
 def _panel(view: View, outcome: str, rows: list[Row]) -> Spec:
-    """An ICER with a note, such as "dominant", is that note and not a point."""
+    """With the figures at its side. An ICER with a note, such as "dominant", has no dot."""
     drawn = [row for row in rows if row["mean"] is not None and not row["note"]]
-    texts = [{"label": r["label"], "at": 0, "text": r["note"]} for r in rows if r not in drawn]
-    for row in drawn:
-        end = row["mean"] if row["high"] is None else row["high"]
-        texts.append({"label": row["label"], "at": end, "text": figure(row["mean"])})
+    texts = [row | {"text": estimate(row | {"se": None}, False)} for row in rows]
     y = vega.category("label", (row["label"] for row in rows))
     y["axis"]["grid"] = True
     x = vega.amount("mean", view.heading(outcome, bool(view.others), "per person"))
@@ -105,11 +104,11 @@ def _panel(view: View, outcome: str, rows: list[Row]) -> Spec:
         *(vega.rule("x", row["mean"], dashed=True) for row in drawn if row["scenario"] == BASE),
         vega.layer(intervals, line, x=vega.amount("low"), x2={"field": "high"}, y=y),
         vega.layer(drawn, dot, x=x, y=y),
-        vega.layer(
-            texts, words | {"dx": 7, "dy": -7}, x=vega.amount("at"), y=y, text={"field": "text"}
-        ),
+        vega.layer(texts, words, x={"value": _WIDTH + 10}, y=y, text={"field": "text"}),
+        # Unseen, so that the panels are of one width and their figures clear of the next.
+        vega.layer([{}], {"type": "rule", "opacity": 0}, x={"value": _WIDTH + 90}),
     ]
-    return vega.panel(*layers, width=220, height=28 * len(rows))
+    return vega.panel(*layers, width=_WIDTH, height=24 * len(rows))
 
 
 def _label(view: View, name: str) -> str:
