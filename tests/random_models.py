@@ -11,8 +11,8 @@ LEVELS = ["well", "mild", "severe"]
 LENGTHS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1, 2, 3, 5]
 
 
-def random_study(folder, seed, diseases=None):
-    """The study, whose strategies are "none" and "all"."""
+def random_study(folder, seed, diseases=None, finite=False):
+    """The study, whose strategies are "none" and "all". A finite one has few enough states."""
     rng = Random(seed)
     keys = [f"d{i}" for i in range(diseases or rng.randint(1, 3))]
     youngest = rng.choice([0, 5, 45, 58, 63, 97, 120])
@@ -31,7 +31,7 @@ def random_study(folder, seed, diseases=None):
         text += [f"length = {rng.choice(LENGTHS)}"]
     text += _correlations(rng, keys)
     text += ["[strategies]", "none = []", f"all = {[f'{key}.drug' for key in keys]}"]
-    declarations = {key: partial(_declare, f"{seed} {key}", youngest) for key in keys}
+    declarations = {key: partial(_declare, f"{seed} {key}", youngest, finite) for key in keys}
     return study(folder, "\n".join(text), plugins=[plugin(**declarations)])
 
 
@@ -78,13 +78,13 @@ def _correlations(rng, keys):
     return text
 
 
-def _declare(seed, youngest, d):
-    _Author(Random(seed), youngest, d).write()
+def _declare(seed, youngest, finite, d):
+    _Author(Random(seed), youngest, finite, d).write()
 
 
 class _Author:
-    def __init__(self, rng, youngest, d):
-        self.rng, self.youngest, self.d = rng, youngest, d
+    def __init__(self, rng, youngest, finite, d):
+        self.rng, self.youngest, self.finite, self.d = rng, youngest, finite, d
         self.by_age, self.gaps, self.by_year, self.number, self.span = (
             d.parameter(name, d.settings[name], "amount")
             for name in ("by_age", "gaps", "by_year", "number", "length")
@@ -95,10 +95,13 @@ class _Author:
             prevalence={"mild": self.pick(0.3, 0.2 * self.by_age), "severe": 0.15},
             years_ago=self.pick({}, {"mild": 0.5, "severe": 2}),
         )
-        self.frailty = d.number("frailty", exp(0.3 * d.normal("z")))
+        frailty = when(d.uniform("z") < 0.4, 0.75, 1.5) if finite else exp(0.3 * d.normal("z"))
+        self.frailty = d.number("frailty", frailty)
         self.smoker = d.chance("smoker", self.pick(0.5, when(male, 0.6, 0.3)))
-        self.names = [f"e{i}" for i in rng.sample(range(9), rng.randint(2, 4))]
-        ago = self.pick(0, 0.5, 3 * d.uniform("ago"))
+        self.names = [
+            f"e{i}" for i in rng.sample(range(9), rng.randint(*(1, 2) if finite else (2, 4)))
+        ]
+        ago = self.pick(0, 0.5, 2 if finite else 3 * d.uniform("ago"))
         self.onset = d.history("onset", at_entry=self.stage != "well", years_ago=ago)
         self.histories = [self.onset, *map(d.history, self.names)]
         self.drug = None
@@ -115,7 +118,7 @@ class _Author:
         return self.rng.choice(self.histories)
 
     def length(self):
-        fixed = partial(self.rng.choice, LENGTHS)
+        fixed = partial(self.rng.choice, [0, 0.7, 1, 1, 2, 3] if self.finite else LENGTHS)
         return self.pick(fixed, fixed, fixed, fixed, self.span, self.frailty, self.by_age)
 
     def test(self, depth=1):
@@ -190,7 +193,8 @@ class _Author:
 
     def timing(self, name, causes):
         """Options for an event that cannot happen endlessly."""
-        limited = self.pick(True, self.test, self.test) & (self.d.history(name).count < 6)
+        most = 2 if self.finite else 6
+        limited = self.pick(True, self.test, self.test) & (self.d.history(name).count < most)
         clock = self.pick(
             {}, {}, lambda: {"elapsed": self.length()}, lambda: {"since": self.pick(*causes)}
         )
@@ -209,7 +213,7 @@ class _Author:
         shares = {"well": 0.2, "mild": 0.8 - 0.2 * self.by_age, "severe": 0.2 * self.by_age}
         sets = self.pick({}, {self.stage: self.pick(*LEVELS)}, {self.stage: shares})
         if self.rng.random() < 0.3:
-            sets[self.frailty] = 0.5 + minimum(self.stepped(1), 1.5)
+            sets[self.frailty] = 0.75 if self.finite else 0.5 + minimum(self.stepped(1), 1.5)
         cost = self.pick(0, lambda: 100 * self.stepped(), lambda: {"tests": 10 * self.smooth()})
         return {"sets": sets, "cost": cost}
 

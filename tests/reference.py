@@ -76,7 +76,7 @@ class Life:
         self.model, self.parameters = model, model.values
         self.flows = [flow for flow in flows if flow.kind != "entry"]
         self.forces = {kind: log1p(rate) for kind, rate in discounts.items()} | {"tally": 0}
-        events = [*model.events.values(), model._other_death()]
+        events = model._all_events()
         self.events = sorted(events, key=lambda event: (not event.fatal, event.name))
         roots = [e for event in events for e in event.expressions()] + [
             f.amount for f in self.flows

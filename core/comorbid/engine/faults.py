@@ -29,6 +29,12 @@ def refuse_curve(what: str, curve: Expr, grid: Grid, wrong: Any) -> NoReturn:
     raise InputError(f"{_capital(what)} is {value:.6g}{place}, which it cannot be.{_inputs(curve)}")
 
 
+def refuse_formula(account: str, formula: Expr, age: int) -> NoReturn:
+    """For the cohort solver, which knows a formula by the account that it adds to."""
+    what = account.replace("events.", "the rate or chance of ").removeprefix("#")
+    raise InputError(describe(Fault(what, (formula,))).replace("{age}", str(age)))
+
+
 def describe(fault: Fault) -> str:
     """The message for a fault found while simulating, with a place for the person's {age}."""
     kind, _, name = fault.what.partition(":")

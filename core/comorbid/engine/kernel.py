@@ -10,7 +10,7 @@ import numpy as np
 from comorbid.engine import native
 from comorbid.engine.binding import aligned, bind
 from comorbid.engine.entry import ENTRANTS, MALE_SHARE
-from comorbid.engine.loop import BATCH, Program, write_program
+from comorbid.engine.loop import BATCH, write_program
 from comorbid.engine.plan import Blueprint, Entry, Flow
 from comorbid.errors import InputError
 from comorbid.model.expression import variables_in
@@ -78,13 +78,13 @@ class Kernel:
         return memory[start : start + 2 * count * length].reshape(count, 2, length).copy()
 
 
-def program_for(model: Model, flows: Iterable[Flow], discounts: Mapping[str, float]) -> Program:
-    """The model's machine code. Models that differ only in their numbers share one."""
+def blueprint_of(model: Model, flows: Iterable[Flow], discounts: Mapping[str, float]) -> Blueprint:
+    """Models that differ only in their numbers share one, and so their machine code."""
     population = model.population
-    blueprint = Blueprint(
+    return Blueprint(
         tuple(_entries(model)),
         model.having,
-        (*model.events.values(), model._other_death()),
+        model._all_events(),
         tuple(flows),
         population.max_age,
         population.exact_age,
@@ -92,11 +92,11 @@ def program_for(model: Model, flows: Iterable[Flow], discounts: Mapping[str, flo
         discounts["cost"],
         discounts["health"],
     )
-    return write_program(blueprint, population.years)
 
 
 def build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
-    program, shares = program_for(model, flows, discounts), model.population.shares
+    program = write_program(blueprint_of(model, flows, discounts), model.population.years)
+    shares = model.population.shares
     by_sex = shares.sum(axis=1, keepdims=True)
     values = {**model.values, MALE_SHARE.name: float(by_sex[1, 0] / by_sex.sum())}
     values[ENTRANTS.name] = Table.by_age(shares / np.where(by_sex > 0, by_sex, 1))

@@ -18,7 +18,7 @@ from comorbid.engine.faults import describe
 from comorbid.engine.frame import Frame
 from comorbid.engine.integrals import Accrual, Hazard, Integral, Tally, Walkers
 from comorbid.engine.layout import Layout, Row, padded
-from comorbid.engine.plan import Blueprint, Item, Plan
+from comorbid.engine.plan import Blueprint, Item, Plan, cost_account
 from comorbid.engine.timers import update_delay, update_stopwatch, update_timer
 from comorbid.model.declaration import Event
 from comorbid.model.expression import INSTANT, ONE, Expr
@@ -36,10 +36,6 @@ class Program:
     columns: tuple[str, ...]
     events: tuple[str, ...]
     faults: tuple[str, ...]
-
-
-def cost_account(event: Event, category: str) -> str:
-    return f"cost.{event.name.partition('.')[0]}.{category}"
 
 
 @lru_cache(maxsize=64)

@@ -167,6 +167,10 @@ class Plan:
         return {*timers, *variables_in(*roots)}
 
 
+def cost_account(event: Event, category: str) -> str:
+    return f"cost.{event.name.partition('.')[0]}.{category}"
+
+
 def is_immediate(event: Event) -> bool:
     """Whether it happens as soon as it is possible, so that no time need be kept."""
     return event.delay is ZERO and event.began is not None

@@ -1,7 +1,8 @@
 """A declared disease as plain data."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from comorbid.model.expression import ONE, ZERO, Expr
 
@@ -34,6 +35,15 @@ class Event:
         """Everything that decides whether and when it happens."""
         parts = (self.when, self.rate, self.delay, self.origin, self.chance)
         return [part for part in parts if part is not None]
+
+    def rewritten(self, change: Callable[[Expr], Expr]) -> "Event":
+        """With the change made to each of its expressions."""
+        parts: dict[str, Any] = {
+            name: change(e) for name, e in vars(self).items() if isinstance(e, Expr)
+        }
+        sets = tuple((name, change(value)) for name, value in self.sets)
+        costs = tuple(replace(cost, amount=change(cost.amount)) for cost in self.costs)
+        return replace(self, **parts, sets=sets, costs=costs)
 
 
 @dataclass(frozen=True)

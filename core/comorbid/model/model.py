@@ -19,6 +19,7 @@ from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage, read_parameter
 
 OTHER_DEATH = "other_death"
+OTHER_DEATHS, DISEASE_DEATHS = "#other_deaths", "#disease_deaths"  # mortality's multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class Model:
     def with_table(self, name: str, values: Array) -> tuple[Model, Expr]:
         """Add or replace a solved table of [sex, age]. Replacing one compiles nothing."""
         model = replace(self, solved={**self.solved, name: Table.by_age(values)})
-        return model, node("param", value=(name, "number", Uses.AGE))
+        return model, _solved(name)
 
     def with_rate_times(self, event: str, factor: Expr) -> Model:
         old = self.events[event]
@@ -145,7 +146,23 @@ class Model:
         subtract = self.mortality_rule == "subtract"
         return sum((rate for rate in rates if subtract and rate is not None), ZERO)
 
-    def _other_death(self) -> Event:
-        ratio = prod((disease.other_deaths for disease in self.diseases.values()), start=ONE)
-        rate = maximum(self.life_table - self._declared_deaths(), 0) * ratio
-        return Event(OTHER_DEATH, rate=rate, fatal=True)
+    def _other_ratio(self) -> Expr:
+        return prod((disease.other_deaths for disease in self.diseases.values()), start=ONE)
+
+    def _all_events(self) -> tuple[Event, ...]:
+        """As they happen under the rule for mortality, with death from other causes last."""
+        events, rate = self.events.values(), maximum(self.life_table - self._declared_deaths(), 0)
+        calibrated = self.mortality_rule == "calibrate"
+        rate *= _solved(OTHER_DEATHS) if calibrated else ONE
+        other = Event(OTHER_DEATH, rate=rate * self._other_ratio(), fatal=True)
+        return *(_scaled(e) if calibrated and e.fatal else e for e in events), other
+
+
+def _solved(name: str) -> Expr:
+    return node("param", value=(name, "number", Uses.AGE))
+
+
+def _scaled(death: Event) -> Event:
+    if death.rate is None:
+        return replace(death, chance=death.chance * _solved(DISEASE_DEATHS))
+    return replace(death, rate=death.rate * _solved(DISEASE_DEATHS))

@@ -38,6 +38,12 @@ def flows(model: Model) -> list[Flow]:
     return found + _at_entry(model)
 
 
+def tallies(model: Model) -> list[Flow]:
+    """The years lived, then the years with each condition."""
+    years = {"alive": ONE, **dict(sorted(model.conditions.items()))}
+    return [Flow(f"#{name}", amount, "tally") for name, amount in years.items()]
+
+
 def _at_entry(model: Model) -> list[Flow]:
     """Each disease's condition `any` or, without one, all its conditions; and how many it is."""
     noted: dict[str, Expr] = {}

@@ -30,7 +30,7 @@ class Appraisal:
     def add(self, name: str, variant: Variant, diseases: Iterable[str]) -> None:
         arms = {s: self.ledger.arm(variant, offered) for s, offered in self.strategies.items()}
         base, self.arms[name] = arms[self.versus], arms
-        wanted = outcomes(variant.model, self.ledger.kernels[base].columns, diseases)
+        wanted = outcomes(variant.model, self.ledger.columns(base), diseases)
         self.outcomes[name] = wanted
         for strategy, arm in arms.items():
             for outcome, columns in wanted.items():

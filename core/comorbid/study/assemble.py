@@ -15,8 +15,10 @@ from comorbid.model.model import Model
 from comorbid.model.parameters import Parameter
 from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage, read_parameter
+from comorbid.study.deaths import death_rates
 from comorbid.study.mortality import mortality_warnings
 from comorbid.study.population import read_people
+from comorbid.study.prevalence import derived_prevalence
 from comorbid.study.registry import Registry
 from comorbid.study.schema import StudySpec
 
@@ -71,10 +73,15 @@ def assemble(
         spec.linking.mortality,
     )
     model = replace(model, offered=_treatments(root["linking"]["reference"], model))
-    grid = Grid(model.population, model.values)
+    if model.mortality_rule == "calibrate":
+        with root["linking"]["mortality"].blame():
+            death_rates(list(model.events.values()))
     for key, disease in diseases.items():
         with root["diseases"][key].blame():
-            check_bounds(disease.expressions(), grid)
+            check_bounds(disease.expressions(), Grid(model.population, model.values))
+            if derived := derived_prevalence(model, [key]):
+                model = model.with_values(derived)
+                check_bounds(disease.expressions(), Grid(model.population, model.values))
     having = root["population"]["having"]
     chosen = _names(having, model.conditions, "a condition")
     model = replace(model, having=_subgroup(having, chosen, model))

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from comorbid.engine.cohort.instants import ENTERED
+from comorbid.engine.cohort.solve import Solution
 from comorbid.engine.kernel import Kernel, build
 from comorbid.engine.plan import Flow
 from comorbid.model.expression import INSTANT, ONE
 from comorbid.model.grid import Population
 from comorbid.model.model import Model
 from comorbid.model.parameters import SEXES, Array
+from comorbid.study.accounts import tallies
 from comorbid.study.appraisal import Rows
 from comorbid.study.runner import Runner
 from comorbid.study.setup import Setup
@@ -30,37 +33,52 @@ class _Follow:
     def count(self, strategy: str, first: int, people: int) -> Array:
         """As [entrants, deaths, years lived, then years with each condition; sex; age]."""
         kernel = self.kernels[strategy]
-        outcomes, tallies = kernel.outcomes(self.stream, first, people)
+        outcomes, years = kernel.outcomes(self.stream, first, people)
         column = dict(zip(kernel.columns, outcomes, strict=True))
         sex, entry = column["male"].astype(int), column["entry_age"]
         # Whoever dies on a birthday is not alive at that age.
         last = np.maximum(entry + column["life_years"] - INSTANT, entry).astype(int)
-        counts = np.zeros((2, *tallies.shape[1:]))
+        counts = np.zeros((2, *years.shape[1:]))
         np.add.at(counts[0], (sex, entry.astype(int)), 1)
         np.add.at(counts[1], (sex, last), sum(column[name] for name in self.deaths))
-        return np.concatenate([counts, tallies])
+        return np.concatenate([counts, years])
 
 
 def by_age(setup: Setup, model: Model, people: int, runner: Runner) -> Rows:
-    conditions = dict(sorted(model.conditions.items()))
-    flows = [Flow("life_years", ONE, "health"), Flow("#alive", ONE, "tally")]
-    flows += [Flow(name, condition, "tally") for name, condition in conditions.items()]
+    flows = [Flow("life_years", ONE, "health"), *tallies(model)]
     kernels = {
         strategy: build(replace(model, offered=offered), flows, setup.discounts).unoptimised()
         for strategy, offered in setup.strategies.items()
     }
-    events = [*model.events.values(), model._other_death()]
-    follow = _Follow(kernels, setup.stream(), tuple(f"events.{e.name}" for e in events if e.fatal))
+    follow = _Follow(kernels, setup.stream(), _deaths(model))
     people = min(people, _MOST_PEOPLE)
     starts = range(0, people, _CHUNK)
     calls = [methodcaller("count", s, a, min(_CHUNK, people - a)) for s in kernels for a in starts]
     parts = np.array(runner.gather(follow, calls, "Following ages"))
     totals = parts.reshape(len(kernels), len(starts), *parts.shape[1:]).sum(axis=1)
+    return _table(dict(zip(kernels, totals, strict=True)), model)
+
+
+def solved_by_age(solutions: Mapping[str, Solution], model: Model, people: int) -> Rows:
+    """The same from each strategy's solution, as if so many people entered."""
+    parts = [[ENTERED], _deaths(model), *([flow.account] for flow in tallies(model))]
+    totals = {
+        strategy: people * np.array([sum(found.by_age[c] for c in part) for part in parts])
+        for strategy, found in solutions.items()
+    }
+    return _table(totals, model)
+
+
+def _deaths(model: Model) -> tuple[str, ...]:
+    return tuple(f"events.{event.name}" for event in model._all_events() if event.fatal)
+
+
+def _table(totals: Mapping[str, Array], model: Model) -> Rows:
     rows: Rows = []
-    for strategy, total in zip(kernels, totals, strict=True):
+    for strategy, total in totals.items():
         by_sex = {"all": total.sum(axis=1), **dict(zip(SEXES, total.swapaxes(0, 1), strict=True))}
         for sex, counts in by_sex.items():
-            found = _rows(counts, list(conditions), model.population)
+            found = _rows(counts, sorted(model.conditions), model.population)
             rows += [{"strategy": strategy, "sex": sex, **row} for row in found]
     return rows
 

@@ -31,10 +31,13 @@ from comorbid.study.accounts import (
 )
 from comorbid.study.appraisal import Appraisal, Rows
 from comorbid.study.ledger import Estimates, Variant, change, total
+from comorbid.study.life_table import tables_of
 
 
 class Comparison:
-    def __init__(self, appraisal: Appraisal, independent: Model, linked: Model) -> None:
+    def __init__(
+        self, appraisal: Appraisal, alone: Mapping[str, Model], independent: Model, linked: Model
+    ) -> None:
         self._appraisal, self._ledger = appraisal, appraisal.ledger
         self._keys = list(independent.diseases)
         self._rows: list[tuple[str, dict[str, str]]] = []
@@ -44,12 +47,11 @@ class Comparison:
             ("qalys", "_discounted"): appraisal.threshold,
             ("cost", "_discounted"): -1.0,
         }
-        alone = {key: independent.alone(key) for key in self._keys}
         self._alone = {key: Variant(model, flows(model)) for key, model in alone.items()}
         self._independent = _with_switches(independent, _own_flows(independent))
         self._linked = self._independent if linked is independent else _with_switches(linked, [])
         joint = dict.fromkeys((self._independent, self._linked))
-        self._only = {(v, key): _only_deaths_of(v, key) for v in joint for key in self._keys}
+        self._only = {(v, key): _only_deaths_of(v, key, alone[key]) for v in joint for key in alone}
         for key, variant in self._alone.items():
             appraisal.add(key, variant, [key])
         appraisal.add_sum("sum", self._keys)
@@ -88,7 +90,7 @@ class Comparison:
 
         def gain(variant: Variant, a: Iterable[str], b: Iterable[str], part: str = "") -> Series:
             arms = self._ledger.arm(variant, a), self._ledger.arm(variant, b)
-            columns = self._ledger.kernels[arms[0]].columns
+            columns = self._ledger.columns(arms[0])
             return [] if arms[0] == arms[1] else change(*arms, _of(columns, measure, version, part))
 
         def apart(variants: Mapping[str, Variant], part: str = "") -> Series:
@@ -141,7 +143,7 @@ class Comparison:
             }
             for model, variant in variants.items():
                 arms = [self._ledger.arm(variant, t) for t in (offered - {treatment}, offered)]
-                columns = self._ledger.kernels[arms[0]].columns
+                columns = self._ledger.columns(arms[0])
                 for outcome, weights in self._outcomes.items():
                     parts = ((w, _of(columns, *key)) for key, w in weights.items())
                     series = change(arms[0], arms[1], combine(*parts))
@@ -188,9 +190,8 @@ def _with_switches(model: Model, more: list[Flow]) -> Variant:
     return Variant(replace(model, diseases=diseases, solved=solved), [*flows(model), *more])
 
 
-def _only_deaths_of(variant: Variant, disease: str) -> Variant:
+def _only_deaths_of(variant: Variant, disease: str, alone: Model) -> Variant:
     model = variant.model
     off = {f"{key}#lethal": 0.0 for key in model.diseases if key != disease}
-    return (
-        Variant(replace(model, solved={**model.solved, **off}), variant.flows) if off else variant
-    )
+    solved = {**model.solved, **off, **tables_of(alone)}
+    return Variant(replace(model, solved=solved), variant.flows) if off else variant

@@ -8,7 +8,7 @@ from comorbid.analysis.increments import Z95, interval
 from comorbid.errors import InputError
 from comorbid.study.accounts import COST, QALYS
 from comorbid.study.appraisal import Appraisal, icer_of
-from comorbid.study.ledger import Estimates, total
+from comorbid.study.ledger import Simulated, total
 
 FEWEST = 10_000  # a margin from fewer people can be small only because a rare event was missed
 _MOST = 10**10
@@ -25,7 +25,7 @@ class Convergence:
             ledger.want((*key, "net_benefit_undiscounted"), benefit)
             ledger.want_ratio((*key, "cost"), (*key, "qalys"))
 
-    def rows(self, steps: Iterable[Estimates]) -> Iterator[dict[str, Any]]:
+    def rows(self, steps: Iterable[Simulated]) -> Iterator[dict[str, Any]]:
         others, first = self._appraisal.others, self._appraisal.versus
         for estimates in steps:
             for strategy in others or [first]:
@@ -40,7 +40,7 @@ class Convergence:
                 for name, row in rows.items():
                     yield {"people": estimates.sums.people, **who, "outcome": name, **row}
 
-    def people_for(self, precision: float, estimates: Estimates) -> int:
+    def people_for(self, precision: float, estimates: Simulated) -> int:
         """How many people to try next: no more, if every 95% margin is within the precision."""
         people, margin = estimates.sums.people, max(self._margins(estimates).values())
         if margin <= precision:
@@ -53,7 +53,7 @@ class Convergence:
             )
         return 1000 * ceil(min(needed, 16 * people) / 1000)
 
-    def warnings(self, estimates: Estimates) -> Iterator[str]:
+    def warnings(self, estimates: Simulated) -> Iterator[str]:
         appraisal = self._appraisal
         for strategy, margin in self._margins(estimates).items():
             differs = appraisal.strategies[strategy] != appraisal.strategies[appraisal.versus]
@@ -63,7 +63,7 @@ class Convergence:
                     "people, so its margin is 0. If it acts on a rare event, simulate more."
                 )
 
-    def _margins(self, estimates: Estimates) -> dict[str, float]:
+    def _margins(self, estimates: Simulated) -> dict[str, float]:
         keys = {s: ("increment", "linked", s, "net_benefit") for s in self._appraisal.others}
         return {strategy: Z95 * estimates[key].se for strategy, key in keys.items()}
 

@@ -2,15 +2,19 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import nan, sqrt
+from math import fsum, nan, sqrt
+from typing import TypeAlias
 
 from comorbid.analysis.increments import Estimate
 from comorbid.analysis.jackknife import from_powers
+from comorbid.engine.cohort.solve import Method, Problem, Solution
 from comorbid.engine.kernel import Kernel, build
 from comorbid.engine.moments import Grouping, Job, Series, Sums
 from comorbid.engine.plan import Flow
 from comorbid.model.model import Model
-from comorbid.study.accounts import Outcome
+from comorbid.study.accounts import Outcome, tallies
+
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +28,12 @@ class Variant:
 class Ledger:
     """An arm is a variant under some treatments. Every arm is lived by the same people."""
 
-    def __init__(self, discounts: Mapping[str, float]) -> None:
-        self._discounts = discounts
+    def __init__(self, discounts: Mapping[str, float], method: Method | None = None) -> None:
+        """With a method, its arms are problems for the cohort solver; without, kernels."""
+        self._discounts, self._method = discounts, method
         self._arms: dict[tuple[Variant, frozenset[str]], int] = {}
         self.kernels: list[Kernel] = []
+        self.problems: list[Problem] = []
         self.series: list[Series] = []
         # Each name's position among its kind.
         self.names: dict[Hashable, int] = {}
@@ -38,10 +44,17 @@ class Ledger:
     def arm(self, variant: Variant, treatments: Iterable[str]) -> int:
         offered = frozenset(treatments).intersection(variant.model.treatments)
         if (variant, offered) not in self._arms:
-            self._arms[variant, offered] = len(self.kernels)
+            self._arms[variant, offered] = len(self._arms)
             model = replace(variant.model, offered=offered)
-            self.kernels.append(build(model, variant.flows, self._discounts))
+            if self._method is None:
+                self.kernels.append(build(model, variant.flows, self._discounts))
+            else:
+                flows = [*variant.flows, *tallies(model)]
+                self.problems.append(Problem(model, flows, self._discounts, self._method))
         return self._arms[variant, offered]
+
+    def columns(self, arm: int) -> tuple[str, ...]:
+        return self.kernels[arm].columns if self.kernels else tuple(self.problems[arm].columns)
 
     def want(self, name: Hashable, series: Series) -> None:
         if self.names.setdefault(name, len(self.series)) == len(self.series):
@@ -60,7 +73,7 @@ class Ledger:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class Simulated:
     """What a ledger wanted, by name."""
 
     ledger: Ledger
@@ -83,6 +96,38 @@ class Estimates:
                 if count:
                     found = {k: _estimate(sums[i], count) for k, i in self.ledger.grouped.items()}
                     yield name, band, round(count), found
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """The same from the cohort solver, with no Monte Carlo error."""
+
+    ledger: Ledger
+    solutions: Sequence[Solution]
+
+    def __getitem__(self, name: Hashable) -> Estimate:
+        terms = [weight * self.solutions[arm][column] for arm, column, weight in self._terms(name)]
+        # Arms that differ in nothing but rounding must not have an ICER.
+        nothing = abs(mean := fsum(terms)) <= _ROUNDING * sum(map(abs, terms))
+        return Estimate(0.0 if nothing else mean, 0.0)
+
+    def jackknife(self, top: Hashable, bottom: Hashable) -> Estimate | None:
+        return Estimate(self[top].mean / under, 0.0) if (under := self[bottom].mean) else None
+
+    def error(self, name: Hashable) -> float:
+        """An upper estimate of what the steps of time leave."""
+        errors = (w * self.solutions[arm].errors.get(c, 0) for arm, c, w in self._terms(name))
+        return abs(fsum(errors))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(note for each in self.solutions for note in each.warnings))
+
+    def _terms(self, name: Hashable) -> Series:
+        return self.ledger.series[self.ledger.names[name]]
+
+
+Estimates: TypeAlias = Simulated | Expected
 
 
 def _estimate(sums: Sequence[float], count: float) -> Estimate:

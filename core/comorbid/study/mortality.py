@@ -11,6 +11,8 @@ from comorbid.model.settings import Setting
 
 
 def mortality_warnings(diseases: Setting, model: Model, national: bool) -> Iterator[str]:
+    if model.mortality_rule == "calibrate":
+        return
     for key, disease in model.diseases.items():
         fatal = any(event.fatal for event in disease.events.values())
         if national and fatal and disease.population_deaths is None:
@@ -34,8 +36,8 @@ def deaths_in_excess(model: Model, grid: Grid) -> Iterator[str]:
     for sex in model.population.sexes:
         years, ages = np.nonzero(excess[sex])
         if len(ages):
-            place = f"{SEXES[sex]}s aged {_runs(grid.age[ages].tolist())}"
-            calendar = _runs(grid.year[years, 0].tolist()) if excess.shape[1] > 1 else "every year"
+            place = f"{SEXES[sex]}s aged {runs(grid.age[ages].tolist())}"
+            calendar = runs(grid.year[years, 0].tolist()) if excess.shape[1] > 1 else "every year"
             places.append(f"{place} in {calendar}")
     if places:
         yield (
@@ -44,7 +46,7 @@ def deaths_in_excess(model: Model, grid: Grid) -> Iterator[str]:
         )
 
 
-def _runs(numbers: list[int]) -> str:
+def runs(numbers: list[int]) -> str:
     present = set(numbers)
     starts = sorted(n for n in present if n - 1 not in present)
     ends = sorted(n for n in present if n + 1 not in present)

@@ -41,7 +41,7 @@ class EconomicsSpec(Schema):
 
 class LinkingSpec(Schema):
     utility: Literal["multiply", "minimum", "add"] = "multiply"
-    mortality: Literal["subtract", "add"] = "subtract"
+    mortality: Literal["subtract", "calibrate", "add"] = "subtract"
     calibrate: bool = True
     reference: list[str] = Field(default_factory=list)
     sample: Annotated[int, Field(ge=1024, le=10**9)] = 262_144
@@ -51,7 +51,7 @@ class SolverSpec(Schema):
     method: Literal["individual", "cohort"] = "individual"
     cycle: Annotated[float, Field(gt=0)] | None = None
     half_cycle: bool = True
-    tunnels: Annotated[int, Field(ge=1, le=1024)] | None = None
+    tunnels: Annotated[int, Field(ge=2, le=1024, multiple_of=2)] | None = None
 
 
 class UncertaintySpec(Schema):
@@ -83,10 +83,6 @@ def parse_study(root: Setting) -> StudySpec:
         raise root["format"].error(
             f"this version of comorbid reads format {FORMAT}, not {root['format'].data!r}. "
             "Upgrade comorbid, or correct the number."
-        )
-    if root["linking"]["mortality"].data == "calibrate":
-        raise root["linking"]["mortality"].error(
-            'this version cannot calibrate mortality. Use "subtract" or "add".'
         )
     return root.parse(StudySpec)
 

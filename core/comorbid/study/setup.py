@@ -1,29 +1,26 @@
 """A study once it has been read and checked: what every analysis starts from."""
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
-from itertools import count
 from typing import Any
 
 from comorbid.engine.draws import key
-from comorbid.engine.kernel import build
-from comorbid.engine.moments import Job
-from comorbid.engine.plan import Flow
-from comorbid.model.expression import Expr
 from comorbid.model.hooks import Linked, Sampler
 from comorbid.model.model import Model
 from comorbid.model.outline import outline
-from comorbid.model.parameters import Array
 from comorbid.model.settings import Setting
 from comorbid.study.assemble import assemble
 from comorbid.study.files import Reader
 from comorbid.study.inputs import Inputs, read_inputs
+from comorbid.study.life_table import SIMULATED, SOLVED, Calibrator
+from comorbid.study.linking import link
 from comorbid.study.overrides import apply_overrides, apply_scenario
 from comorbid.study.registry import Registry
 from comorbid.study.runner import Runner
 from comorbid.study.schema import FORMAT, discounts, parse_study
+from comorbid.study.solver import Solver, read_method
 
 _LIBRARIES = ("comorbid", "dask", "llvmlite", "numpy", "polars", "scipy")
 
@@ -51,6 +48,9 @@ class Setup:
         self.spec = parse_study(root)
         self.people, self.threshold = self.spec.population.size, self.spec.economics.threshold
         self.discounts = discounts(root["economics"]["discount"], self.spec.economics)
+        method = read_method(root["solver"], self.spec.solver, self.spec.economics.horizon)
+        self.solver = Solver(self.discounts, self.spec.seed, method)
+        self._close = SIMULATED if method is None else SOLVED
         self.assembly = assemble(root, self.spec, source.registry, self.discounts)
         self.strategies = self.assembly.strategies
         self._solve = source.registry.hook.comorbid_link(
@@ -70,10 +70,31 @@ class Setup:
 
     def link(self, runner: Runner) -> Linked:
         if self._linked is None:
-            size = self.spec.linking.sample
             with self.root.blame():
-                self._linked = self._solve(sampler(runner, self.spec.seed, size, self.discounts))
+                sample = self._sampler(runner)
+                self._linked = link(self.assembly.model, self._solve, sample, self._close)
         return self._linked
+
+    def unlinked(self, runner: Runner) -> tuple[dict[str, Model], Model, list[str]]:
+        """Each disease alone, all with no correlations, and the warnings of their calibration."""
+        found, notes = self.link(runner), list[str]()
+
+        def fitted(model: Model, who: str) -> Model:
+            if model.mortality_rule != "calibrate" or model is found.linked:
+                return model
+            with self.root.blame():
+                fit = Calibrator().fit(model, self._sampler(runner), self._close)
+            notes.extend(f"{who}: {note}" for note in fit.warnings() if note not in found.warnings)
+            return fit.model
+
+        whole = fitted(found.independent, "With no correlations")
+        keys = list(whole.diseases)
+        if len(keys) == 1:
+            return {keys[0]: whole}, whole, notes
+        return {key: fitted(whole.alone(key), f"With {key} alone") for key in keys}, whole, notes
+
+    def _sampler(self, runner: Runner) -> Sampler:
+        return self.solver.sampler(runner, self.spec.linking.sample)
 
     def inputs(self, runner: Runner) -> Inputs:
         parameters = self.link(runner).linked.parameters
@@ -86,6 +107,10 @@ class Setup:
         """The study with its overrides and defaults."""
         study = self.spec.model_dump(exclude_none=True)
         study["diseases"] = {k: {"plugin": k, **table} for k, table in study["diseases"].items()}
+        if (method := self.solver.method) is None:
+            study["solver"] = {"method": "individual"}
+        elif method.cycle is None:
+            del study["solver"]["half_cycle"]
         if self.assembly.currency:
             study["economics"]["currency"] = self.assembly.currency
         return study
@@ -105,17 +130,3 @@ class Setup:
             "versions": {"python": platform.python_version(), **versions},
             "workers": runner.workers,
         }
-
-
-def sampler(runner: Runner, seed: int, people: int, rates: Mapping[str, float]) -> Sampler:
-    """Lives the first so many people of the calibration sample."""
-    rounds = count(1)
-
-    def sample(model: Model, amounts: Sequence[Expr]) -> Array:
-        stage = f"Calibrating, round {next(rounds)}"
-        runner.report(stage, 0)
-        tallies = [Flow(f"calibration {i}", e, "tally") for i, e in enumerate(amounts)]
-        job = Job([build(model._everyone(), tallies, rates)], key(seed, 0, "calibration"))
-        return runner.tallies(job, people, stage)[..., : model.population.max_age]
-
-    return sample

@@ -8,10 +8,9 @@ from typing import Any
 from comorbid.model.declaration import Declaration
 from comorbid.model.model import Model
 from comorbid.study.accounts import flows
-from comorbid.study.ledger import Estimates, Ledger, Variant, change, level
+from comorbid.study.ledger import Variant, change, level
 from comorbid.study.runner import Runner
 from comorbid.study.setup import Setup
-from comorbid.study.totals import Totals
 
 # A QALY's weight, and the absolute or proportional shortfall that earns it, taken second-hand from
 # the manual of 2022. A shortfall on a cut-off has the higher weight.
@@ -28,14 +27,14 @@ def shortfalls(setup: Setup, model: Model, people: int, runner: Runner) -> Itera
     """People who enter with each condition, against themselves on the life table alone."""
     strategy, offered = next(iter(setup.strategies.items()))
     for condition, having in setup.assembly.shortfall.items():
-        patients, ledger = replace(model, having=having), Ledger(setup.discounts)
+        patients, ledger = replace(model, having=having), setup.solver.ledger()
         unaffected = {
             key: Declaration(d.variables, {}, {}, d.treatments, tilt=d.tilt)
             for key, d in model.diseases.items()
         }
         ill, well = (
             ledger.arm(Variant(m, flows(m)), offered)
-            for m in (patients, replace(patients, diseases=unaffected))
+            for m in (patients, replace(patients, diseases=unaffected, mortality_rule="add"))
         )
         ledger.want("age", level(ill, {"entry_age": 1}))
         ledger.want("male", level(ill, {"male": 1}))
@@ -43,7 +42,7 @@ def shortfalls(setup: Setup, model: Model, people: int, runner: Runner) -> Itera
         ledger.want("general_qalys", level(well, _QALYS))
         ledger.want("absolute", change(ill, well, _QALYS))
         ledger.want_ratio("absolute", "general_qalys")
-        found = Estimates(ledger, Totals(ledger.job(setup.stream()), runner).reach(people))
+        found = setup.solver.estimate(ledger, runner, setup.stream(), people)
         absolute, general = found["absolute"], found["general_qalys"].mean
         proportional = absolute.mean / general if general else nan
         jackknife = found.jackknife("absolute", "general_qalys")

@@ -1,24 +1,28 @@
 """Simulate a study at its inputs' point values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
 
-from comorbid.study.accounts import flows
+from comorbid.errors import InputError
+from comorbid.study.accounts import HEADLINE, flows
 from comorbid.study.appraisal import Appraisal, Rows
-from comorbid.study.by_age import by_age
+from comorbid.study.by_age import by_age, solved_by_age
 from comorbid.study.comparison import Comparison
 from comorbid.study.convergence import FEWEST, Convergence, check_precision
-from comorbid.study.ledger import Estimates, Ledger, Variant
+from comorbid.study.ledger import Estimates, Expected, Simulated, Variant
 from comorbid.study.pairs import Pairs
 from comorbid.study.results import Results, frame, parameter_rows
 from comorbid.study.runner import Runner
 from comorbid.study.setup import Setup
 from comorbid.study.shortfall import shortfalls
+from comorbid.study.solver import solve_all
 from comorbid.study.subgroups import Subgroups
 from comorbid.study.totals import Totals
+
+_COARSE = 0.01
 
 
 @dataclass(eq=False)
@@ -46,52 +50,99 @@ def simulate(
     setup: Setup, runner: Runner, command: str, precision: float | None = None
 ) -> Findings:
     if precision is not None:
+        if setup.solver.method is not None:
+            raise InputError("precision: the cohort solver has no noise to lower. Leave this out.")
         check_precision(precision, len(setup.strategies))
-    found, ledger = Findings(), Ledger(setup.discounts)
+    found, ledger = Findings(manifest=setup.manifest(command, runner)), setup.solver.ledger()
     with found.timing("calibrate"):
         link, inputs = setup.link(runner), setup.inputs(runner)
+        found.warnings = setup.warnings(runner)
+        if command == "compare":
+            alone, independent, notes = setup.unlinked(runner)
+            found.warnings += notes
     with found.timing("compile"), setup.root.blame():
         runner.report("Compiling", 0)
         appraisal = Appraisal(ledger, setup.strategies, setup.threshold)
-        analyses: list[Appraisal | Comparison | Subgroups | Pairs] = [appraisal]
+        analyses: list[Appraisal | Comparison | Pairs] = [appraisal]
         if command == "compare":
-            analyses.append(Comparison(appraisal, link.independent, link.linked))
+            analyses.append(Comparison(appraisal, alone, independent, link.linked))
         else:
             appraisal.add("linked", Variant(link.linked, flows(link.linked)), link.linked.diseases)
-        analyses += [Subgroups(appraisal, link.linked), Pairs(appraisal)]
-        convergence = Convergence(appraisal)
+        analyses.append(Pairs(appraisal))
         runner.compile(ledger.kernels)
-    with found.timing("simulate"):
-        people = max(setup.people, FEWEST) if precision else setup.people
-        with setup.root.blame():
-            totals = Totals(ledger.job(setup.stream()), runner)
-            estimates = Estimates(ledger, totals.reach(people))
-        while precision and (more := convergence.people_for(precision, estimates)) > people:
-            with setup.root.blame():
-                people, estimates = more, Estimates(ledger, totals.reach(more))
-    with found.timing("describe"), setup.root.blame():
+    with setup.root.blame():
+        estimates: Estimates
+        if setup.solver.method is None:
+            estimates = _follow_people(setup, runner, appraisal, found, precision)
+        else:
+            estimates = _solve(setup, runner, appraisal, found)
         for analysis in analyses:
             found.tables |= analysis.tables(estimates)
-        steps = [*(Estimates(ledger, sums) for sums in totals.before(people)), estimates]
-        found.tables["convergence"] = list(convergence.rows(steps))
-        found.tables["by_age"] = by_age(setup, link.linked, people, runner)
         if setup.assembly.shortfall:
-            found.tables["shortfall"] = list(shortfalls(setup, link.linked, people, runner))
+            people = found.manifest["study"]["population"]["size"]
+            with found.timing("shortfall"):
+                found.tables["shortfall"] = list(shortfalls(setup, link.linked, people, runner))
     found.tables["parameters"] = list(parameter_rows(inputs.parameters.values()))
     found.tables["calibration"] = [dict(row) for row in link.calibration]
-    found.warnings, found.manifest = setup.warnings(runner), setup.manifest(command, runner)
+    return found
+
+
+def _follow_people(
+    setup: Setup, runner: Runner, appraisal: Appraisal, found: Findings, precision: float | None
+) -> Simulated:
+    model, ledger = setup.link(runner).linked, appraisal.ledger
+    subgroups, convergence = Subgroups(appraisal, model), Convergence(appraisal)
+    with found.timing("simulate"):
+        people = max(setup.people, FEWEST) if precision else setup.people
+        totals = Totals(ledger.job(setup.stream()), runner)
+        estimates = Simulated(ledger, totals.reach(people))
+        while precision and (more := convergence.people_for(precision, estimates)) > people:
+            people, estimates = more, Simulated(ledger, totals.reach(more))
+    with found.timing("describe"):
+        found.tables |= subgroups.tables(estimates)
+        steps = [*(Simulated(ledger, sums) for sums in totals.before(people)), estimates]
+        found.tables["convergence"] = list(convergence.rows(steps))
+        found.tables["by_age"] = by_age(setup, model, people, runner)
     if precision:
         found.warnings += convergence.warnings(estimates)
         found.manifest["precision"] = precision
         found.manifest["study"]["population"]["size"] = people
-    return found
+    return estimates
 
 
-def appraise(setup: Setup, runner: Runner) -> dict[str, Rows]:
-    """Only the levels, increments and frontier."""
-    model, ledger = setup.link(runner).linked, Ledger(setup.discounts)
+def _solve(setup: Setup, runner: Runner, appraisal: Appraisal, found: Findings) -> Expected:
+    with found.timing("solve"):
+        expected = solve_all(appraisal.ledger, runner)
+    solutions = {name: expected.solutions[arm] for name, arm in appraisal.arms["linked"].items()}
+    found.tables["by_age"] = solved_by_age(solutions, setup.link(runner).linked, setup.people)
+    found.warnings += _solver_warnings(appraisal, expected)
+    if any(solution.errors for solution in solutions.values()):
+        found.manifest["solver_error"] = _worst(expected, "level", appraisal.strategies)
+    return expected
+
+
+def _worst(expected: Expected, kind: str, strategies: Iterable[str]) -> float:
+    names = [(kind, "linked", strategy, outcome) for strategy in strategies for outcome in HEADLINE]
+    sizes = {name: abs(expected[name].mean) for name in names}
+    return max((expected.error(name) / size for name, size in sizes.items() if size), default=0)
+
+
+def _solver_warnings(appraisal: Appraisal, expected: Expected) -> list[str]:
+    among = {"level": appraisal.strategies, "increment": appraisal.others}
+    worst = max(_worst(expected, kind, strategies) for kind, strategies in among.items())
+    coarse = (
+        f"The cohort solver's steps may leave an error of {worst:.0%} in a main result or "
+        "increment. Raise solver.tunnels, the steps in a year, to 8 or more."
+    )
+    return [*expected.warnings, *[coarse] * (worst > _COARSE)]
+
+
+def appraise(setup: Setup, runner: Runner) -> tuple[dict[str, Rows], list[str]]:
+    """Only the levels, increments and frontier; and the warnings."""
+    model, ledger = setup.link(runner).linked, setup.solver.ledger()
     appraisal = Appraisal(ledger, setup.strategies, setup.threshold)
     with setup.root.blame():
         appraisal.add("linked", Variant(model, flows(model)), model.diseases)
-        sums = Totals(ledger.job(setup.stream()), runner).reach(setup.people)
-    return appraisal.tables(Estimates(ledger, sums))
+        estimates = setup.solver.estimate(ledger, runner, setup.stream(), setup.people)
+    notes = _solver_warnings(appraisal, estimates) if isinstance(estimates, Expected) else []
+    return appraisal.tables(estimates), [*setup.warnings(runner), *notes]

@@ -8,7 +8,7 @@ from comorbid.model.model import Model
 from comorbid.model.parameters import SEXES
 from comorbid.study.accounts import AT_ENTRY, COST, HEADLINE, MOST_COUNTED, QALYS
 from comorbid.study.appraisal import Appraisal, Rows
-from comorbid.study.ledger import Estimates
+from comorbid.study.ledger import Simulated
 
 _YEARS = 5
 _COUNTS = [*map(str, range(MOST_COUNTED)), f"{MOST_COUNTED}+"]
@@ -27,7 +27,7 @@ class Subgroups:
         ]
         self._labels: dict[str, Sequence[str]] = {"age": [*map(_span, bands)], "sex": SEXES}
         columns = {"age": "entry_age", "sex": "male"}
-        for column in ledger.kernels[arm].columns:
+        for column in ledger.columns(arm):
             if (name := column.removeprefix(AT_ENTRY)) != column:
                 columns[name] = column
                 self._labels[name] = _COUNTS if name == "diseases" else ("without", "with")
@@ -40,7 +40,7 @@ class Subgroups:
             for outcome in _outcomes(key[0]):
                 ledger.want_by_group((*key, outcome))
 
-    def tables(self, estimates: Estimates) -> dict[str, Rows]:
+    def tables(self, estimates: Simulated) -> dict[str, Rows]:
         rows = []
         for grouping, band, people, found in estimates.groups():
             group = {"grouping": grouping, "group": self._labels[grouping][band], "people": people}

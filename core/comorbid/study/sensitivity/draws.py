@@ -33,6 +33,7 @@ class Draws:
     ) -> None:
         """`at_values` are the rows of summary.csv at the inputs' point values."""
         self._strategies, self._people = list(setup.strategies), setup.people
+        self._noiseless = setup.solver.method is not None
         self._threshold, self._count = setup.threshold, len(evaluations)
         self._numbers, self._groups = numbers, groups
         names = list(dict.fromkeys(row["outcome"] for row in at_values))
@@ -88,7 +89,7 @@ class Draws:
         benefit = self._levels["net_benefit"]
         noise = self._noise["net_benefit"] * (1 - np.eye(len(self._strategies)))
         (row,) = information(self._levels[COST], self._levels[QALYS], [self._threshold], {})
-        known = self._count > 1 and self._people > 1
+        known = self._count > 1 and (self._people > 1 or self._noiseless)
         quiet = evpi_without_noise(benefit, noise) if known else None
         return {"evpi": row["value"], "evpi_without_noise": quiet}
 
@@ -131,7 +132,7 @@ class Draws:
         best = int(self._levels["net_benefit"].mean(axis=0).argmax())
         rivals = [i for i in range(len(self._strategies)) if i != best] or [best]
         shares = {i: self._noise_share("net_benefit", i, best) for i in rivals}
-        if self._people == 1:
+        if self._people == 1 and not self._noiseless:
             yield "With one person a draw, simulation noise cannot be measured. Simulate more."
         elif noisy := [i for i in rivals if shares[i] > _TOO_NOISY]:
             winners = set(self._levels["net_benefit"].argmax(axis=1).tolist())

@@ -14,11 +14,12 @@ from comorbid.model.hooks import Relink
 from comorbid.model.parameters import Array, Parameter
 from comorbid.study.accounts import COST, HEADLINE, QALYS, flows, net_benefit, outcomes
 from comorbid.study.inputs import value_at
-from comorbid.study.ledger import Estimates, Ledger, Variant, change, level
+from comorbid.study.ledger import Expected, Variant, change, level
+from comorbid.study.linking import Again
 from comorbid.study.mortality import deaths_in_excess
 from comorbid.study.runner import Inline, Runner
-from comorbid.study.setup import Setup, sampler
-from comorbid.study.totals import Totals
+from comorbid.study.setup import Setup
+from comorbid.study.solver import Solver
 
 NOISY = (*HEADLINE, "net_benefit")
 _SMALLER_BY, _SMALLEST_SAMPLE = 16, 16_384
@@ -41,15 +42,15 @@ class Evaluator:
     relink: Relink
     strategies: Mapping[str, frozenset[str]]
     threshold: float
-    discounts: Mapping[str, float]
-    seed: int
+    solver: Solver
     people: int
     sample: int
     file: str
 
     @property
     def travels_with(self) -> list[str]:
-        return [self.relink.__module__.partition(".")[0]]
+        inner = self.relink.inner if isinstance(self.relink, Again) else self.relink
+        return [inner.__module__.partition(".")[0]]
 
     def evaluate(self, when: str, labels: Sequence[str], numbers: Array, stream: int) -> Evaluation:
         """`when` is like "in draw 7"."""
@@ -62,13 +63,13 @@ class Evaluator:
     def _evaluate(self, numbers: Mapping[str, float], stream: int) -> Evaluation:
         changed = {label: self.parameters[label] for label in numbers}
         values = {p.name: value_at(p, numbers[label]) for label, p in changed.items()}
-        link = self.relink(values, sampler(Inline(), self.seed, self.sample, self.discounts))
-        model, ledger = link.linked, Ledger(self.discounts)
+        link = self.relink(values, self.solver.sampler(Inline(), self.sample))
+        model, ledger = link.linked, self.solver.ledger()
         grid = Grid(model.population, model.values)
         check_bounds([e for d in model.diseases.values() for e in d.expressions()], grid)
         variant = Variant(model, flows(model))
         arms = [ledger.arm(variant, offered) for offered in self.strategies.values()]
-        wanted = outcomes(model, ledger.kernels[0].columns, model.diseases)
+        wanted = outcomes(model, ledger.columns(0), model.diseases)
         reported, places = list(wanted), range(len(arms))
         wanted["net_benefit"] = net_benefit(wanted[QALYS], wanted[COST], self.threshold)
         for name, columns in wanted.items():
@@ -76,15 +77,16 @@ class Evaluator:
                 ledger.want((name, i, i), level(arms[i], columns))
             for i, j in combinations(places, 2) if name in NOISY else ():
                 ledger.want((name, i, j), change(arms[i], arms[j], columns))
-        found = Estimates(ledger, Totals(ledger.job(stream), Inline()).reach(self.people))
+        found = self.solver.estimate(ledger, Inline(), stream, self.people)
         means = [[found[name, i, i].mean for name in reported] for i in places]
         errors = [[[found[n, *sorted((i, j))].se for j in places] for i in places] for n in NOISY]
         warnings = [*link.warnings, *deaths_in_excess(model, grid)]
+        warnings += found.warnings if isinstance(found, Expected) else []
         return Evaluation(np.array(means), np.array(errors), warnings)
 
 
 def evaluator(setup: Setup, runner: Runner) -> Evaluator:
-    link, seed, full = setup.link(runner), setup.spec.seed, setup.spec.linking.sample
+    link, full = setup.link(runner), setup.spec.linking.sample
     if link.anchor is None:
         raise setup.root.error(
             "the plugin that links these diseases cannot link them again under other values. "
@@ -92,14 +94,13 @@ def evaluator(setup: Setup, runner: Runner) -> Evaluator:
         )
     sample = min(full, max(_SMALLEST_SAMPLE, full // _SMALLER_BY))
     with setup.root.blame():
-        relink = link.anchor(sampler(Inline(), seed, sample, setup.discounts))
+        relink = link.anchor(setup.solver.sampler(Inline(), sample))
     return Evaluator(
         setup.inputs(runner).parameters,
         relink,
         setup.strategies,
         setup.threshold,
-        setup.discounts,
-        seed,
+        setup.solver,
         setup.people,
         sample,
         setup.root.location,

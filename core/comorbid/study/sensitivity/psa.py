@@ -24,7 +24,7 @@ from comorbid.study.simulation import simulate
 
 _USUAL, _MOST = 1000, 1_000_000
 _NOTHING_DRAWN = (
-    "No input has a distribution, so the draws differ only by simulation noise. Give "
+    "No input has a distribution, so the draws differ only by any simulation noise. Give "
     "`distribution` and `se` beside each uncertain value."
 )
 _EMPTY = 'No input of the group "{}" has a distribution, so it has no EVPPI.'

@@ -30,8 +30,9 @@ def scenarios(setup: Setup, runner: Runner) -> Results:
     with found.timing("scenarios"):
         for name, other in others.items():
             with setting[name].blame():
-                rows += _rows(name, appraise(other, runner))
-            new = [warning for warning in other.warnings(runner) if warning not in given]
+                tables, warnings = appraise(other, runner)
+            rows += _rows(name, tables)
+            new = [warning for warning in warnings if warning not in given]
             found.warnings += [f'In scenario "{name}": {warning}' for warning in new]
             found.manifest["inputs"] |= other.reader.hashes
     found.tables["scenarios"] = rows

@@ -42,8 +42,8 @@ def tornado(setup: Setup, runner: Runner, *, vary: Vary) -> Results:
     with found.timing("vary"):
         ends, notes = _vary_inputs(setup, runner, [bar for bar in bars if bar.moves], found)
         for (bar, end), other in others.items():
-            ends[bar, end] = _from_summary(appraise(other, runner)["summary"], other.threshold)
-            notes[bar.when(end)] = other.warnings(runner)
+            tables, notes[bar.when(end)] = appraise(other, runner)
+            ends[bar, end] = _from_summary(tables["summary"], other.threshold)
     base = _from_summary(found.tables["summary"], setup.threshold)
     found.tables["tornado"] = list(_rows(list(setup.strategies), bars, base, ends))
     found.warnings += list(new_warnings(found.warnings, notes))

@@ -1,0 +1,94 @@
+"""Who is followed together, and the stretches of time in which nothing changes for them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from comorbid.engine.cohort.tunnels import Tunnels, Whole
+from comorbid.model.grid import Population
+from comorbid.model.parameters import Array
+
+DIGITS = 9  # of a time in years
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """Groups who have their birthdays together. Each array has a value for each group."""
+
+    sexes: Whole
+    ages: Array  # at time 0
+    shares: Array | None  # with none, the population enters as the groups reach its ages
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Each array has a value for each stretch."""
+
+    starts: Array
+    ends: Array
+    ages: Whole  # [stretch, group], last birthday
+    offsets: Array  # of the start, from the middle of its step
+
+    @property
+    def years(self) -> Whole:
+        return np.floor((self.starts + self.ends) / 2).astype(np.int64)
+
+
+def cohorts_of(
+    population: Population, timed: bool, moments: Sequence[float], cycle: float | None, points: int
+) -> Iterator[Cohorts]:
+    """Unless time since entry matters, everyone of one age can be followed as one."""
+    present = np.array(population.sexes)
+    if population.exact_age is not None:
+        shares = population.shares.sum(axis=1)[present]
+        yield Cohorts(present, np.full(len(present), population.exact_age), shares)
+    elif not timed:
+        yield Cohorts(present, np.full(len(present), float(population.youngest)), None)
+    else:
+        sexes, ages = np.nonzero(population.shares)
+        for fraction, weight in _fractions(moments, cycle, points):
+            yield Cohorts(sexes, ages + fraction, population.shares[sexes, ages] * weight)
+
+
+def _fractions(moments: Sequence[float], cycle: float | None, points: int) -> list[Array]:
+    """Where in a year of age people enter: Gauss's points, apart for each order of birthdays."""
+    if cycle is not None:
+        return [np.array([i * cycle, cycle]) for i in range(round(1 / cycle))]
+    cuts = sorted({0.0, 1.0, *(round(-moment % 1, DIGITS) for moment in moments)})
+    x, weights = np.polynomial.legendre.leggauss(points)
+    return [
+        np.array([low + (high - low) * (at + 1) / 2, (high - low) * weight / 2])
+        for low, high in pairwise(cuts)
+        for at, weight in zip(x, weights, strict=True)
+    ]
+
+
+def schedule_of(
+    cohorts: Cohorts,
+    population: Population,
+    tunnels: Tunnels,
+    moments: Sequence[float],
+    *,
+    cycles: bool,
+    stepped: bool,
+    yearly: bool,
+) -> Schedule:
+    step = tunnels.step
+    end = round(min(population.max_age - cohorts.ages.min(), population.horizon or np.inf), DIGITS)
+    middles = np.arange(ceil(round(end / step, DIGITS)) + 1) * step
+    if cycles:
+        times, within = middles, np.full(len(middles) - 1, 1e-7)
+    else:
+        years = np.arange(ceil(end) + 1)
+        parts = [[0, end], moments, years - cohorts.ages[0] % 1, years * yearly]
+        parts += [middles + offset for offset in (0, step / 2, *tunnels.ticks) if stepped]
+        times = np.unique(np.concatenate(parts).round(DIGITS))
+        times = times[(times >= 0) & (times <= end)]
+        within = np.diff(times) / 2
+    starts = times[:-1]
+    ages = np.floor((starts + within)[:, None] + cohorts.ages).astype(np.int64)
+    offsets = starts - np.floor((starts + within) / step + 0.5) * step
+    return Schedule(starts, times[1:], ages, offsets)

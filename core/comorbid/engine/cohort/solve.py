@@ -1,0 +1,164 @@
+"""Solve a model: choose the steps, follow every cohort, and put the totals together."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import ceil, log1p, log2
+
+import numpy as np
+
+from comorbid.engine.cohort.chain import Chain, chain_for
+from comorbid.engine.cohort.facts import UnsolvableError
+from comorbid.engine.cohort.instants import ENTERED
+from comorbid.engine.cohort.march import March
+from comorbid.engine.cohort.schedule import cohorts_of, schedule_of
+from comorbid.engine.cohort.tunnels import Tunnels, tunnels_for
+from comorbid.engine.cohort.weights import Weights
+from comorbid.engine.kernel import blueprint_of
+from comorbid.engine.plan import Flow, cost_account
+from comorbid.model.functions import age, male
+from comorbid.model.grid import Grid, Population
+from comorbid.model.model import Model
+from comorbid.model.parameters import Array
+
+OLDEST = "reached_max_age"
+_FEW = 5_000  # states at two steps a year, which make four affordable
+_FINEST = 128  # steps a year, unless the study asks for more
+_MOST_WORK = 5e9  # edges x groups x stretches: several minutes
+
+
+@dataclass(frozen=True)
+class Method:
+    """In continuous time, unless it has a cycle. `tunnels` are the steps in a year."""
+
+    cycle: float | None = None
+    half_cycle: bool = True
+    tunnels: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Each account for one entrant, as [sex, age at which it was earned]."""
+
+    by_age: Mapping[str, Array]
+    errors: Mapping[str, float] = field(default_factory=dict)  # with none, it is exact
+    warnings: Sequence[str] = ()
+
+    def __getitem__(self, column: str) -> float:
+        return float(self.by_age[column].sum())
+
+
+class Problem:
+    """A model to solve. Its columns are those of a simulation, and its tallies."""
+
+    def __init__(
+        self, model: Model, flows: Sequence[Flow], discounts: Mapping[str, float], method: Method
+    ) -> None:
+        exact = model.population.exact_age
+        entry_age = age + (0.5 if exact is None else exact % 1)
+        noted = Flow("entry_age", entry_age, "entry"), Flow("male", male, "entry")
+        self._blueprint = blueprint = blueprint_of(model, (*flows, *noted), discounts)
+        self._population, self._values, self._method = model.population, model.values, method
+        kinds = {flow.account: flow.kind for flow in blueprint.flows}
+        for event in blueprint.events:
+            kinds |= dict.fromkeys((cost_account(event, c.category) for c in event.costs), "cost")
+        counts = [ENTERED, OLDEST, *(f"events.{event.name}" for event in blueprint.events)]
+        self.columns = {name: (name, 0.0) for name in (*kinds, *counts)}  # account and force
+        self.columns |= {
+            f"{name}#discounted": (name, log1p(discounts[kind]))
+            for name, kind in kinds.items()
+            if kind in discounts
+        }
+
+    def solve(self) -> Solution:
+        grid, method = Grid(self._population, self._values), self._method
+        work = _Work(chain_for(self._blueprint, grid), self._population, grid, self.columns)
+        if method.cycle is not None:
+            tunnels = work.tunnels(method.cycle, cycles=True)
+            warnings = list(_rounded(work.chain, tunnels))
+            return Solution(work.totals(tunnels, method), warnings=warnings)
+        steps = method.tunnels or work.steps()
+        fine = work.tunnels(1 / steps)
+        if not (fine.names or work.weights(fine).smooth):
+            return Solution(work.totals(fine, method))
+        if fine.windows and (shortest := fine.windows[0])[0] < 2 / steps - 1e-9:
+            raise UnsolvableError(
+                f"{shortest[0]:g} years after {shortest[1].partition('#')[0]} is too short a time "
+                f"for {steps} steps a year",
+                f"Set solver.tunnels to {2 * ceil(1 / shortest[0])} or more",
+            )
+        # The error goes as the square of the step, so two lengths of step remove most of it.
+        near, far = (work.totals(t, method) for t in (fine, work.tunnels(2 / steps)))
+        changes = {name: (near[name] - far[name]) / 3 for name in near}
+        errors = {name: float(change.sum()) for name, change in changes.items()}
+        return Solution({name: near[name] + changes[name] for name in near}, errors)
+
+
+class _Work:
+    def __init__(
+        self,
+        chain: Chain,
+        population: Population,
+        grid: Grid,
+        columns: Mapping[str, tuple[str, float]],
+    ) -> None:
+        self.chain, self._population, self._grid, self._columns = chain, population, grid, columns
+        self._forces = sorted({force for _, force in columns.values()})
+        self._weights: dict[Tunnels, Weights] = {}
+
+    def tunnels(self, step: float, cycles: bool = False) -> Tunnels:
+        population = self._population
+        span = min(population.max_age - population.youngest, population.horizon or np.inf)
+        return tunnels_for(self.chain, step, cycles, span)
+
+    def weights(self, tunnels: Tunnels) -> Weights:
+        if tunnels not in self._weights:
+            self._weights[tunnels] = Weights(tunnels, self._grid)
+        return self._weights[tunnels]
+
+    def steps(self) -> int:
+        """How many to take in a year: at least two in the shortest window."""
+        coarse = self.tunnels(1 / 2)
+        shortest = min((years for years, _ in coarse.windows), default=1)
+        needed = min(2 ** ceil(log2(2 / shortest) - 1e-9), _FINEST)
+        return int(max(needed, 4 if coarse.size <= _FEW else 2))
+
+    def totals(self, tunnels: Tunnels, method: Method) -> dict[str, Array]:
+        population, chain, weights = self._population, self.chain, self.weights(tunnels)
+        fixed = [*chain.moments, *filter(None, [population.horizon])]
+        stepped, cycles = bool(tunnels.names) or weights.smooth, method.cycle is not None
+        timed, points = bool(fixed) or weights.timed, 3 if stepped else 6
+        groups = list(cohorts_of(population, timed, fixed, method.cycle, points))
+        options = {"cycles": cycles, "stepped": stepped, "yearly": weights.yearly}
+        plans = [(c, schedule_of(c, population, tunnels, chain.moments, **options)) for c in groups]
+        edges = sum(len(part.rows) for part in tunnels.edges.values())
+        if edges * sum(times.ages.size for _, times in plans) > _MOST_WORK:
+            raise UnsolvableError(
+                f"its {tunnels.size:,} states would take too long to follow",
+                "Choose one population.age, use solver.cycle = 1",
+            )
+        totals = np.zeros(())
+        for cohorts, times in plans:
+            march = March(chain, tunnels, weights, population, cohorts, self._forces)
+            march.in_cycles(times, method.half_cycle) if cycles else march.continuously(times)
+            totals = totals + march.totals
+        accounts = dict(zip((*tunnels.accounts, OLDEST), totals, strict=True))
+        nothing = np.zeros(totals.shape[1:])
+        if not (entered := accounts.get(ENTERED, nothing)[..., 0].sum()) > 0:
+            raise UnsolvableError("nobody enters with every condition in population.having")
+        return {
+            name: accounts.get(account, nothing)[..., self._forces.index(force)] / entered
+            for name, (account, force) in self._columns.items()
+        }
+
+
+def _rounded(chain: Chain, tunnels: Tunnels) -> Iterator[str]:
+    times = [*tunnels.windows, *((moment, "entry") for moment in chain.moments)]
+    if odd := [
+        f"{years:g} years after {name.partition('#')[0]}"
+        for years, name in times
+        if abs(years / tunnels.step - round(years / tunnels.step)) > 1e-6
+    ]:
+        yield (
+            f"These times are rounded up to whole cycles: {', '.join(odd)}. Use a shorter cycle, "
+            "or none."
+        )

@@ -1,0 +1,136 @@
+"""Give the chain's formulas their numbers, for each stretch of time."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from comorbid.engine.cohort.schedule import Cohorts, Schedule
+from comorbid.engine.cohort.tunnels import Tunnels, tunnels_in
+from comorbid.model.expression import NOW, Expr, Uses, variable, walk
+from comorbid.model.grid import Grid
+from comorbid.model.parameters import Array
+from comorbid.model.survival import cumulative_hazard
+
+_AT_ONCE = 2_000_000  # numbers
+_ARGUMENTS = tuple(map(variable, ("#a", "#b", "#t")))
+
+
+class Weights:
+    def __init__(self, tunnels: Tunnels, grid: Grid) -> None:
+        self._tunnels, self._grid, rows = tunnels, grid, tunnels.rows
+        self.varies = np.array([bool(e.uses & (Uses.PERSON | Uses.YEAR)) for e in rows])
+        self._steady = np.zeros((2, len(grid.age), len(rows)))
+        for i in np.flatnonzero(~self.varies).tolist():
+            self._steady[:, :, i : i + 1] = grid(rows[i]).reshape(_shape(grid(rows[i])))
+        places = groupby(np.flatnonzero(self.varies).tolist(), lambda i: id(rows[i]))
+        self._varying = [list(same) for _, same in places]
+        formulas = [rows[same[0]] for same in self._varying]
+        self.yearly = any(e.uses & Uses.YEAR for e in formulas)
+        self.smooth = any(e.uses & Uses.PERSON for e in formulas)
+        self.timed = self.yearly or _reads_the_clock(formulas)
+        """Whether anything depends on the time since entry."""
+
+    def tables(
+        self, cohorts: Cohorts, times: Schedule, *, cycles: bool, instants: bool = False
+    ) -> Iterator[Array]:
+        """As [group, row]. The same array comes again for as long as nothing changes."""
+        ages, table = np.minimum(times.ages, len(self._grid.age) - 1), np.empty(0)
+        count = max(1, _AT_ONCE // (1 + int(self.varies.sum()) * len(cohorts.sexes)))
+        for first in range(0, len(ages), count):
+            part = slice(first, first + count)
+            varying = self._evaluate(_Stretches(self, cohorts, times, part, cycles, instants))
+            for i, values in enumerate(varying, first):
+                if self._varying or i == 0 or (ages[i] != ages[i - 1]).any():
+                    table = self._steady[cohorts.sexes, ages[i]]
+                    table[:, self.varies] = values
+                yield table
+
+    def _evaluate(self, stretches: "_Stretches") -> Array:
+        """As [stretch, group, varying row]."""
+        found = [np.empty((0, *stretches.age.shape))]
+        for same in self._varying:
+            values = stretches.at(self._tunnels.positions[same])(self._tunnels.rows[same[0]])
+            found.append(np.broadcast_to(values, (len(same), *stretches.age.shape)))
+        return np.concatenate(found).transpose(1, 2, 0)
+
+
+def _shape(values: Array) -> tuple[int, int, int]:
+    """From anything that broadcasts to [sex, one year, age], to [sex, age, 1]."""
+    return values.shape[0] if values.ndim == 3 else 1, values.shape[-1] if values.ndim else 1, 1
+
+
+def _reads_the_clock(formulas: list[Expr]) -> bool:
+    """A time counts only as the years from it to another."""
+
+    def between(e: Expr) -> bool:
+        return e.op == "sub" and all(arg.op in ("slot", "now") for arg in e.args)
+
+    return any(e is NOW for e in formulas) or any(
+        e.args[0].op != "slot"
+        if e.op == "survival"
+        else not between(e) and any(arg.op in ("slot", "now") for arg in e.args)
+        for e in walk(*formulas)
+    )
+
+
+class _Stretches(Grid):
+    """Values as arrays that broadcast to [position, stretch, group]."""
+
+    def __init__(
+        self,
+        weights: Weights,
+        cohorts: Cohorts,
+        times: Schedule,
+        part: slice,
+        cycles: bool,
+        instants: bool,
+    ) -> None:
+        vars(self).update(vars(weights._grid), _known={})
+        self.sex, self.age = cohorts.sexes, np.minimum(times.ages[part], self.age[-1])
+        self.year = self.year[0] + times.years[part, None]
+        self._start, self._offset = times.starts[part, None], times.offsets[part, None]
+        self._length = (times.ends[part, None] - self._start) * (not instants)
+        self._tunnels, self._cycles = weights._tunnels, cycles
+        self._reads = cache(tunnels_in)
+        self._shared, self._positions = self, np.empty((0, 0))
+
+    def at(self, positions: Array) -> "_Stretches":
+        placed = copy(self)
+        placed._known, placed._positions = {}, positions
+        return placed
+
+    def _evaluate(self, e: Expr) -> Any:
+        if self._shared is not self and not self._reads(e):
+            return self._shared(e)
+        if e.op == "now":
+            return self._start + self._length / 2
+        if e.op == "slot":
+            return self(NOW) - sum(self._since(e)) / 2
+        if e.op == "survival":  # the average hazard, which may have a pole
+            start, end = self._since(e.args[0])
+            return (self._cumulative(e, end) - self._cumulative(e, start)) / (end - start)
+        return super()._evaluate(e)
+
+    def _since(self, origin: Expr) -> tuple[Array, Array]:
+        """The years from a time to the start and to the end of each stretch."""
+        if origin.op != "slot":
+            start = np.maximum(self._start - self(origin), 0)
+            return start, start + self._length
+        step, place = self._tunnels.step, self._tunnels.names.index(origin.name)
+        position = self._positions[:, place, None, None]
+        start = np.maximum(position, 0) * step + self._offset
+        if self._cycles:
+            return start, start + self._length
+        # In the step of the event itself, people have half a step to come on average.
+        new = position < 1
+        return np.where(new, 0, start), np.where(new, step / 2, start + self._length)
+
+    def _cumulative(self, hazard: Expr, years: Array) -> Array:
+        given = copy(self._shared)
+        given._shared = given
+        given._known = dict(zip(_ARGUMENTS, (*map(self, hazard.args[1:]), years), strict=True))
+        return given(cumulative_hazard(hazard.value, *_ARGUMENTS))
