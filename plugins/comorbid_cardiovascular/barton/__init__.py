@@ -57,7 +57,7 @@ def declare(d: Disease) -> None:
     running = time < when(reduce(or_, offered.values()), p.programme_years, 0)
     yearly = sum(when(on, p[f"{name}_cost"], 0) for name, on in offered.items())
     d.cost(when(running, yearly, 0), category="treatment")
-    rate = when(running, _rate(d, p, risk.effect(p, offered)), _rate(d, p, risk.Effect()))
+    rate = when(running, _rate(d, p, risk.effect(p, offered)), _rate(d, p, risk.NO_EFFECT))
 
     # First events: Appendices A, B and M.
     for event in EVENTS:
@@ -96,7 +96,7 @@ def _rate(d: Disease, p: Parameters, effect: risk.Effect) -> Expr:
 
 def _population_deaths(p: Parameters, shares: dict[str, Expr], prevalence: dict[str, Expr]) -> Expr:
     """The model's own death rate in an untreated population with this prevalence of each type."""
-    incidence = (1 - sum(prevalence.values())) * risk.population_rate(p, age, risk.Effect())
+    incidence = (1 - sum(prevalence.values())) * risk.population_rate(p, age, risk.NO_EFFECT)
     deaths = incidence * sum(shares[event] for event in FATAL)
     for event in NONFATAL:
         first, later = p[f"{event}_death_first"], p[f"{event}_death_later"]

@@ -105,7 +105,7 @@ def _events(inputs: Inputs) -> Iterator[Check]:
     lost = [*(arithmetic.losses(p, event) for event in events.EVENTS), arithmetic.mean_losses(p)]
     yield from c.compare("cost", [x["cost"] for x in lost], "fit")
     yield from c.compare("life_years", [x["life_years"] for x in lost], "fit", plus=0.001)
-    for check in c.compare("qalys", [x["qalys"] for x in lost], "fit", plus=0.001):
+    for check in c.compare("qalys", [x["qalys"] for x in lost], "fit"):
         note = "A misprint: the inputs give 4.23, and so does the table's own overall 4.00."
         yield _miss(check, 4.23, note) if check.row == "stroke" else check
 
@@ -152,7 +152,9 @@ def _one_man(inputs: Inputs) -> Iterator[Check]:
     m, p = _Appendix.read("m"), arithmetic.follow(inputs, True, 65)
     for column, offered in (("C", set[str]()), ("E", _PROGRAMME)):
         ours = arithmetic.yearly_risks(p, 0.125, offered)
-        yield from m.compare(column, ours, "independent", plus=3e-5, name=f"{column}: yearly risk")
+        yield from m.compare(
+            column, ours, "independent", plus=2.5e-5, name=f"{column}: yearly risk"
+        )
     before, after = m["C"], m["C"] * p["relative_risk"]
     for column, risks in (("D", before), ("F", after)):
         ours, name = arithmetic.event_free(p, risks), f"{column}: event-free"

@@ -23,6 +23,9 @@ class Effect:
     shift: Quantity = 0.0
 
 
+NO_EFFECT = Effect()
+
+
 def effect(p: Parameters, offered: Mapping[str, Quantity]) -> Effect:
     """The joint effect of the interventions whose condition in `offered` holds."""
 
@@ -48,7 +51,7 @@ def rate_in_year(p: Parameters, risk: Quantity, year: Quantity, effect: Effect) 
 
 def ageing(p: Parameters, years: Quantity) -> Quantity:
     """The factor by which the tenth year's rate grows afterwards: as the population's from 70."""
-    *_, before, last = _log_rates(p, Effect())
+    *_, before, last = _log_rates(p, NO_EFFECT)
     return exp((last - before) / (AGES[-1] - AGES[-2]) * years)
 
 
@@ -73,6 +76,8 @@ def _log_rates(p: Parameters, effect: Effect) -> list[Quantity]:
 
 def _treated(rate: Quantity, effect: Effect) -> Quantity:
     """The rate that gives a year's risk times the relative risk."""
+    if effect is NO_EFFECT:
+        return rate
     risk = bounded(
         effect.relative_risk * (1 - exp(-rate)),
         0,
