@@ -154,7 +154,7 @@ def _not_gained(results: Results, first: str, strategy: str) -> Any:
         for j, sex in enumerate(("female", "male")):
             rows = results.by_age.filter(strategy=name, sex=sex, measure="survival")
             years[i, j, rows["age"].to_numpy()] = rows["years"].to_numpy()
-    return np.divide(*years, out=np.ones_like(years[0]), where=years[1] > 0)
+    return np.divide(years[0], years[1], out=np.ones_like(years[0]), where=years[1] > 0)
 
 
 def _by_age(values: Any) -> dict[str, Any]:
