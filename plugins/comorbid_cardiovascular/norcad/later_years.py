@@ -73,7 +73,7 @@ def later_years(
     }
 
     # Table 11.
-    moderate = p.post_stroke_death * p.moderate_death
+    moderate = p.moderate_death * reading("sequelae_death_as_table_11", 1, p.post_stroke_death)
     severe = moderate * reading("severe_death_as_a9", p.severe_death, 1)
     rates["moderate_sequelae"] = {
         "mi": raised("mi", p.moderate_mi),
