@@ -131,8 +131,8 @@ def test_calibrated_deaths_are_shown_with_their_rule():
     assert {"other_deaths", "disease_deaths"} == set(report.results.calibration["kind"])
     text = report.page.text("calibration")
     assert "The rule for other deaths is “calibrate”" in text
-    targets = [row[0].partition(", ")[2] for row in report.page.rows("calibration")]
-    assert sorted(targets) == ["deaths from other causes", "the diseases' deaths"]
+    targets = [row[0] for row in report.page.rows("calibration")]
+    assert targets == ["other deaths", "the diseases' deaths, where scaled"]
 
 
 def test_a_folder_from_before_the_solver_still_opens():

@@ -7,8 +7,10 @@ import polars as pl
 
 from comorbid.report.blocks import Table
 from comorbid.report.numbers import number
-from comorbid.report.text import places, visible
+from comorbid.report.text import figure, places, visible
 from comorbid.study.results import Results
+
+_WIDEST_RANGE = 1e5
 
 
 def title(results: Results, name: str) -> str:
@@ -32,9 +34,12 @@ def _cells(column: pl.Series) -> list[str]:
     if not column.dtype.is_float():
         return ["" if cell is None else " ".join(visible(str(cell)).split()) for cell in column]
     sizes = [abs(x) for x in column if x is not None and isfinite(x)]
+    largest = max(sizes, default=0)
+    smallest = min((x for x in sizes if x > 1e-12 * largest), default=0)
+    if largest > _WIDEST_RANGE * smallest:  # the rows are then in different units
+        return [figure(x) for x in column]
     # Alike down the column: four figures in its largest value, and two in its smallest.
-    smallest = min((x for x in sizes if x > 1e-12 * max(sizes)), default=0)
-    decimals = max(places(max(sizes, default=0) / 10), places(10 * smallest))
+    decimals = max(places(largest / 10), places(10 * smallest))
     while decimals and all(round(x, decimals - 1) == round(x, 12) for x in sizes):
         decimals -= 1
     return ["" if x is None else number(x, decimals) for x in column]

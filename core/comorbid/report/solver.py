@@ -14,6 +14,10 @@ def is_cohort(results: Results) -> bool:
     return bool(results.manifest["study"].get("solver", {}).get("method") == "cohort")
 
 
+def in_cycles(results: Results) -> bool:
+    return is_cohort(results) and "cycle" in results.manifest["study"]["solver"]
+
+
 def timing(results: Results) -> str:
     """How the cohort solver moves through time."""
     solver = results.manifest["study"]["solver"]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from comorbid.report.numbers import number, with_error
-from comorbid.report.solver import is_cohort, timing
+from comorbid.report.solver import in_cycles, is_cohort, timing
 from comorbid.report.text import counted
 from comorbid.study.results import Results
 
@@ -35,7 +35,8 @@ def preamble(results: Results) -> str:
         kind = "standard errors"
         if results.scenarios is not None and (results.scenarios["se"] > 0).any():
             errors = " A scenario that is simulated has its standard errors in brackets."
-    deaths = " Other deaths are calibrated so that all deaths match the life table."
+    when = " in continuous time" * in_cycles(results)
+    deaths = f" Other deaths are calibrated so that all deaths match the life table{when}."
     deaths *= study["linking"]["mortality"] == "calibrate"
     if "scenario" in results.manifest:
         name += f", scenario {results.manifest['scenario']}"

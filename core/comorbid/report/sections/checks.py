@@ -5,6 +5,7 @@ from statistics import median
 
 from comorbid.report import vega
 from comorbid.report.blocks import Block, Chart, Spec, Table
+from comorbid.report.solver import in_cycles
 from comorbid.report.text import figure
 from comorbid.report.view import BENEFIT, Row, View, grouped
 from comorbid.study.accounts import COST, QALYS
@@ -19,13 +20,13 @@ _KINDS = {
     "prevalence": "prevalence at entry",
     "incidence": "incidence",
     "population_rate": "population rate",
-    "other_deaths": "deaths from other causes",
-    "disease_deaths": "the diseases' deaths",
 }
+_DEATHS = {"other_deaths": "other deaths", "disease_deaths": "the diseases' deaths, where scaled"}
 _MORTALITY = (
     "The rule for other deaths is “calibrate”: they are solved so that all deaths together match "
     "the life table. Where the diseases' own deaths would exceed it, those are scaled down to fit."
 )
+_IN_CYCLES = " They are solved in continuous time, so in cycles the match is only rough."
 
 
 def convergence(view: View) -> Iterator[Block]:
@@ -81,7 +82,7 @@ def calibration(view: View) -> Iterator[Block]:
     if not view.study["linking"]["calibrate"] and any(view.study["correlations"]):
         yield "This study turns calibration off, so its correlations can change a disease's total."
     if view.study["linking"]["mortality"] == "calibrate":
-        yield _MORTALITY
+        yield _MORTALITY + _IN_CYCLES * in_cycles(view.results)
     if not rows:
         return
     sampled = any(row["noise"] for row in rows)
@@ -98,7 +99,7 @@ def calibration(view: View) -> Iterator[Block]:
     )
     table, ranges = [], []
     for (kind, target), found in grouped(rows, "kind", "target").items():
-        label = f"{target}, {_KINDS.get(kind, kind)}"
+        label = _DEATHS.get(kind, f"{target}, {_KINDS.get(kind, kind)}")
         residuals = [row["residual"] for row in found]
         worst = max(found, key=lambda row: abs(row["residual"]))
         multipliers = [row["multiplier"] for row in found if row["multiplier"] is not None]
