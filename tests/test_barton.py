@@ -18,13 +18,13 @@ from support import assert_close, increment, mean, value
 NONFATAL = "stable_angina", "unstable_angina", "mi", "tia", "stroke"
 EVENTS = *NONFATAL, "fatal_chd", "fatal_other_cvd"
 PROGRAMME = "10% lower risk"
-AT_65 = dict(  # Appendices A and B: additional mortality, costs and utility
-    stable_angina=(0.007, 0.007, 232, 232, 0.808),
-    unstable_angina=(0.1077, 0.0124, 541, 232, 0.77),
-    mi=(0.0626, 0.0159, 5244, 232, 0.76),
-    tia=(0.0348, 0.0348, 1224, 304, 1),
-    stroke=(0.052, 0.0208, 9259, 2489, 0.629),
-)
+AT_65 = {  # Appendices A and B: additional mortality, costs and utility
+    "stable_angina": (0.007, 0.007, 232, 232, 0.808),
+    "unstable_angina": (0.1077, 0.0124, 541, 232, 0.77),
+    "mi": (0.0626, 0.0159, 5244, 232, 0.76),
+    "tia": (0.0348, 0.0348, 1224, 304, 1),
+    "stroke": (0.052, 0.0208, 9259, 2489, 0.629),
+}
 APPENDIX_C = np.array([3.27, 4.00, 10_539])  # life years and QALYs lost, and cost
 APPENDIX_M = np.array(  # columns B, C, D and F
     [
@@ -106,11 +106,11 @@ def test_every_printed_cell_is_within_its_tolerance():
         target = check.published if check.expected is None else check.expected
         assert abs(check.ours - target) <= check.tolerance, check
     misses = Counter(check.table[-1] for check in found if check.kind == "miss")
-    assert misses == dict(C=1, H=1, I=1, J=51, K=1, Q=1, R=1, S=1, T=1)
+    assert misses == Counter("CHIKQRST" + "J" * 51)
     # Rows times columns. The second term counts cells that are checked twice.
-    cells = dict(C=24, D=35, E=40 + 5, F=54, G=120 + 60, H=60 + 31, I=60 + 31, J=357, K=357 + 1)
-    cells |= dict(M=62, N=55, O=55, Q=120, R=120, S=120, T=120)
-    assert Counter(check.table[-1] for check in found) == cells
+    cells = 24, 35, 40 + 5, 54, 120 + 60, 60 + 31, 60 + 31, 357, 357 + 1, 62, 55, 55, *[120] * 4
+    expected = dict(zip("CDEFGHIJKMNOQRST", cells, strict=True))
+    assert Counter(check.table[-1] for check in found) == expected
 
 
 def test_the_tables_as_published():
@@ -312,7 +312,7 @@ def test_an_untreated_population_lives_as_long_as_its_life_table_says(older):
     study, results = older
     rates = study.value("population.life_table")[1]
     expected = np.exp(-np.cumsum(rates[68:100]))
-    assert survival(results, "none", range(69, 101)) == pytest.approx(expected, abs=0.003)
+    assert survival(results, "none", range(69, 101)) == pytest.approx(expected, abs=0.001)
     assert not results.warnings
 
 

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import or_
 from pathlib import Path
 
-from comorbid import Disease, Expr, InputError, age, exp, male, maximum, when
+from comorbid import Disease, Expr, InputError, age, male, maximum, when
 from comorbid_cardiovascular.barton import events, risk
 from comorbid_cardiovascular.barton.events import EVENTS, FATAL, NONFATAL
 from comorbid_cardiovascular.barton.quantities import Parameters
@@ -79,7 +79,7 @@ def declare(d: Disease) -> None:
     d.cost(when(first_year, 0, later_cost))
     d.utility(by_stage(1, "utility"))
 
-    d.population_deaths(_population_deaths(p, shares, derived))
+    d.population_deaths(p.population_deaths)
 
 
 def _rate(d: Disease, p: Parameters, effect: risk.Effect) -> Expr:
@@ -92,14 +92,3 @@ def _rate(d: Disease, p: Parameters, effect: risk.Effect) -> Expr:
         # With no risk chosen the years end at entry, so nobody is stopped at each.
         own = when(time < when(chosen, year, 0), risk.rate_in_year(p, stated, year, effect), own)
     return when(chosen, own, risk.population_rate(p, age, effect))
-
-
-def _population_deaths(p: Parameters, shares: dict[str, Expr], prevalence: dict[str, Expr]) -> Expr:
-    """The model's own death rate in an untreated population with this prevalence of each type."""
-    incidence = (1 - sum(prevalence.values())) * risk.population_rate(p, age, risk.NO_EFFECT)
-    deaths = incidence * sum(shares[event] for event in FATAL)
-    for event in NONFATAL:
-        first, later = p[f"{event}_death_first"], p[f"{event}_death_later"]
-        deaths += prevalence[event] * later
-        deaths += incidence * shares[event] * (1 - exp(later - first))
-    return maximum(deaths, 0)
