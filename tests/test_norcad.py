@@ -41,6 +41,7 @@ two = ["heart.statin", "heart.diuretic", "heart.ccb"]
 
 
 def men(folder, start=None, people=100_000, keys=None, **parameters):
+    parameters = {"death_adjustment": 1} | parameters
     parameters |= {f"prevalence_{name}": int(name == start) for name in STATES}
     overrides = {f"heart.{name}": x for name, x in parameters.items()} | (keys or {})
     return study(folder, TEXT, people=people, overrides=overrides)
@@ -321,6 +322,17 @@ def test_each_value_is_the_mean_of_its_distribution():
                     assert log(p["value"]) == pytest.approx(centre, abs=1e-4), name
                     count += 1
     assert count > 90
+
+
+def test_the_adjustment_lowers_cardiovascular_deaths_only(tmp_path):
+    rates = INCIDENCE | {"death_before_hospital": 0.1}
+    halved = {"death_adjustment": 0.5, "death_before_hospital_rate": 0.2}
+    assert_first_events(men(tmp_path, **halved), rates)
+    assert_first_events(men(tmp_path, "severe_sequelae", **halved), later(all_cause(3) / 2))
+    people = men(tmp_path, "moderate_sequelae", **halved).people().sum()
+    for event, risk in {"mi": 0.1, "stroke": declined(12.03) * RISK / 2}.items():
+        count, deaths = people.select(f"events.heart.{event}", f"events.heart.{event}_death").row(0)
+        assert_close((deaths / count, (risk * (1 - risk) / count) ** 0.5), risk)
 
 
 # The whole model

@@ -117,8 +117,9 @@ def declare(d: Disease) -> None:
     survived = d.event("stroke_survived", on=stroke, sets={stage: outcome})
     d.event("stroke_recovered", on=survived, when=stage == "post_stroke", restarts=[stage])
 
-    d.death("death_before_hospital", when=free, rate=base.death_before_hospital * effect["death"])
-    d.death("later_death", rate=rate("death"), cost=cost["death"])
+    sudden = base.death_before_hospital * effect["death"]
+    d.death("death_before_hospital", when=free, rate=sudden * base.death_adjustment)
+    d.death("later_death", rate=rate("death") * base.death_adjustment, cost=cost["death"])
     d.population_deaths(d.life_table * base.cvd_share)
 
     # An event's cost covers its first year.

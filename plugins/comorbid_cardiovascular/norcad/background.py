@@ -33,6 +33,7 @@ class Background:
     chd_death_ratio: Expr  # for the risk profile
     stroke_death_ratio: Expr
     trial: Expr  # the factor on figures from trials
+    death_adjustment: Expr  # the factor on every cardiovascular death
     declined: Decline
 
 
@@ -81,5 +82,6 @@ def background(d: Disease, reading: Readings) -> Background:
         chd_death,
         stroke_death,
         p.trial_adjustment,
+        p.death_adjustment,
         declined,
     )

@@ -1,5 +1,6 @@
 """NorCaD against its report: the costs, the risks of death, life expectancy and lifetime cost."""
 
+import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 import comorbid
-from comorbid import Check, Disease, Value, age, when
+from comorbid import Check, Disease, Value, age, male, when
+from comorbid_cardiovascular.norcad import declare
 from comorbid_cardiovascular.norcad.background import background
 from comorbid_cardiovascular.norcad.costs import costs
 from comorbid_cardiovascular.norcad.first_year import first_year
@@ -40,7 +42,8 @@ _DEATHS = {
     "secondary_failure": ((0.290, 0.290), 70),
     "stroke": ((0.338, 0.338), 74),
 }
-_LIFETIME_COST = {"female": (590_000, 524_000), "male": (550_000, 501_000)}  # published; ours
+_LIFETIME_COST = {"female": (590_000, 554_000), "male": (550_000, 539_000)}  # published; ours
+_CVD_DEATHS = {"female": 0.639, "male": 0.644}  # ours
 
 
 def checks() -> Iterator[Check]:
@@ -48,17 +51,31 @@ def checks() -> Iterator[Check]:
     rates = {sex: -np.log1p(-deaths.filter(sex=sex)["total"].to_numpy()) for sex in _SEXES}
     yield from _inputs(rates)
     table_14 = pl.read_csv(_HERE / "published" / "table_14.csv")
+    yield from _adjustment(rates, table_14.filter(age=30))
     for sex in _SEXES:
-        yield from _lives(sex, rates, table_14.filter(sex=sex))
+        yield from _lives(sex, rates, table_14.filter(sex=sex), deaths.filter(sex=sex))
 
 
 def _life_table(rates: Mapping[str, NDArray[np.float64]]) -> dict[str, Any]:
     return {"ages": list(range(30, 100)), **{sex: row.tolist() for sex, row in rates.items()}}
 
 
+def _study(
+    declaration: Callable[[Disease], None], overrides: Mapping[str, Any], people: int | None = None
+) -> comorbid.Study:
+    """The report's cohort, with this declaration in place of the plugin's."""
+    plugin = SimpleNamespace(comorbid_diseases=comorbid.hookimpl(lambda: {"probe": declaration}))
+    keys = {"diseases.heart.plugin": "probe", **overrides}
+    return comorbid.load(_HERE / "cohort.toml", people=people, overrides=keys, plugins=[plugin])
+
+
 def _inputs(rates: Mapping[str, NDArray[np.float64]]) -> Iterator[Check]:
-    as_quoted = {"decline_from_study_age": 1, "trial_adjustment": 1, "failure_cvd_share": 1}
-    ours = _evaluated(rates, as_quoted)
+    # Table 3's ratios, at 60 and 62, were taken against each sex's own risk. The others, all at
+    # later ages, were taken against the mean of the two.
+    unisex = -np.log(np.mean([np.exp(-x) for x in rates.values()], axis=0))
+    rates = {sex: np.where(np.arange(30, 100) <= 62, own, unisex) for sex, own in rates.items()}
+    unadjusted = dict.fromkeys(["death_adjustment", "trial_adjustment", "failure_cvd_share"], 1)
+    ours = _evaluated(rates, unadjusted | {"decline_from_study_age": 1})
     for name, cost in _TABLE_13.items():
         # The report's own totals differ by 1 between Table 13 and A.8.
         yield Check("Table 13", "cost, NOK", cost, ours(name, 60, "male"), 1.5, row=name)
@@ -66,19 +83,19 @@ def _inputs(rates: Mapping[str, NDArray[np.float64]]) -> Iterator[Check]:
         found = ours("angina_death", years, sex)
         yield Check("Table 3", "first-year death", risk, found, 0.00005, row=sex)
 
-    # The other ratios were taken against the mean of the two sexes' risks.
-    unisex = dict.fromkeys(_SEXES, -np.log(np.mean([np.exp(-x) for x in rates.values()], axis=0)))
-    ours = _evaluated(unisex, as_quoted)
-    note = "With decline_from_study_age, whose ages are solved from these risks"
+    note = "Before any adjustment, with decline_from_study_age, whose ages are solved from these"
     for name, (risks, years) in _DEATHS.items():
         for sex, risk in zip(_SEXES, risks, strict=True):
             found, row = ours(f"{name}_death", years, sex), f"{name}, {sex}"
             yield Check("Tables 4-6", "first-year death", risk, found, 0.001, "fit", row, note)
 
-    note = "A.9's formula has the ratio decline from 60, though it was measured at about 74"
-    found = _evaluated(unisex, {})("stroke_death", 74, "male")
+    note = (
+        "A.9's formula has the ratio decline from 60, though it was measured at about 74. "
+        "This is before death_adjustment, which lowers it further"
+    )
+    found = _evaluated(rates, unadjusted)("stroke_death", 74, "male")
     expected = 12.03 ** (0.978**14) * (0.03661 + 0.01957) / 2
-    quantity = "first-year death after stroke, by default"
+    quantity = "first-year death after stroke, as A.9 has it"
     yield Check("Table 6", quantity, 0.338, found, 0.001, "miss", note=note, expected=expected)
 
 
@@ -104,12 +121,10 @@ def _evaluated(
             for years in wanted if name not in _TABLE_13 else [60]:
                 d.cost(when(age == years, value, 0), category=f"{name}_{years}")
 
-    plugin = SimpleNamespace(comorbid_diseases=comorbid.hookimpl(lambda: {"probe": probe}))
     overrides: dict[str, Any] = {f"heart.{name}": value for name, value in changes.items()}
     overrides |= {"linking.mortality": "add", "solver.method": "individual"}
-    overrides |= {"diseases.heart.plugin": "probe", "population.life_table": _life_table(rates)}
-    study = comorbid.load(_HERE / "cohort.toml", people=100, overrides=overrides, plugins=[plugin])
-    people = study.people(workers=1)
+    overrides |= {"population.life_table": _life_table(rates)}
+    people = _study(probe, overrides, people=100).people(workers=1)
 
     def at(name: str, years: int, sex: str) -> float:
         total, time = (pl.col(f"spending.heart.{x}_{years}").sum() for x in (name, "years"))
@@ -118,8 +133,29 @@ def _evaluated(
     return at
 
 
+def _adjustment(rates: Mapping[str, NDArray[np.float64]], table: pl.DataFrame) -> Iterator[Check]:
+    """What defines `death_adjustment`: on other deaths too, it gives the life expectancy at 30."""
+    factor = tomllib.loads((_HERE / "background.toml").read_text("utf-8"))["death_adjustment"]
+
+    def adjusted(d: Disease) -> None:
+        declare(d)
+        d.other_deaths(when(male, factor["male"], factor["female"]))
+
+    overrides = {"linking.mortality": "subtract", "population.life_table": _life_table(rates)}
+    results = _study(adjusted, overrides).run(workers=1)
+    assert results.by_age is not None
+    curves = results.by_age.filter(measure="survival")
+    lived = {sex: float(curves.filter(sex=sex)["years"].sum()) for sex in _SEXES}
+    note = "death_adjustment is solved from this, on A.3 as printed and with no other calibration"
+    for sex, published in table.select("sex", "le_norcad").iter_rows():
+        # The sexes enter in equal numbers.
+        ours = 2 * _mean(results, "life_years") * lived[sex] / sum(lived.values())
+        quantity = "life expectancy at 30, with one factor on all deaths"
+        yield Check("Table 14", quantity, published, ours, 0.01, "fit", sex, note)
+
+
 def _lives(
-    sex: str, rates: Mapping[str, NDArray[np.float64]], table: pl.DataFrame
+    sex: str, rates: Mapping[str, NDArray[np.float64]], table: pl.DataFrame, deaths: pl.DataFrame
 ) -> Iterator[Check]:
     official = dict(table.select("age", "le_statistics_norway").iter_rows())
     for years, published in official.items():
@@ -134,7 +170,8 @@ def _lives(
     results = comorbid.load(_HERE / "cohort.toml", overrides=overrides).run(workers=1)
     note = (
         "Calibrated to A.3, itself scaled by decade to Statistics Norway's life expectancies. "
-        "Ours is of everyone alive at that age, and the report's of the healthy"
+        "Ours is of everyone alive at that age. The report's is of the healthy, who here live "
+        "longer than it says after 30"
     )
     assert results.by_age is not None
     curve = results.by_age.filter(measure="survival", sex=sex)
@@ -146,6 +183,16 @@ def _lives(
         yield Check(
             "Table 14", "life expectancy", published, ours, published / 100, "fit", row, note
         )
+
+    note = (
+        "The report does not give its model's share. This is Norway's, computed for a cohort that "
+        "follows A.3. The model's incidences and ratios imply more such deaths"
+    )
+    shares = (deaths["cardiovascular"] / deaths["total"]).to_numpy()
+    norway = float(_dying(rates[sex]) @ shares)
+    ours = 1 - _mean(results, "other_deaths")  # those alive at 100 are among the others
+    quantity = f"share who die of cardiovascular disease, {sex}"
+    yield Check("A.3", quantity, norway, ours, 0.01, "miss", "", note, _CVD_DEATHS[sex])
 
     published, expected = _LIFETIME_COST[sex]
     note = (
@@ -161,10 +208,15 @@ def _mean(results: comorbid.Results, outcome: str) -> float:
     return float(results.summary.filter(outcome=outcome)["mean"].item())
 
 
+def _dying(rates: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The share of a cohort who die in each year, under these yearly death rates."""
+    alive: NDArray[np.float64] = np.exp(rates - np.cumsum(rates))
+    return alive * -np.expm1(-rates)
+
+
 def _expectancy(rates: NDArray[np.float64]) -> float:
     """The years lived under these yearly death rates, up to their end."""
-    alive = np.exp(rates - np.cumsum(rates))
-    return float((alive * -np.expm1(-rates) / rates).sum())
+    return float((_dying(rates) / rates).sum())
 
 
 def _fitted(rates: NDArray[np.float64], targets: Mapping[int, float]) -> NDArray[np.float64]:

@@ -44,7 +44,8 @@ def first_year(d: Disease, base: Background, reading: Readings) -> FirstYear:
 
     def dying(ratio: Expr, study_age: Expr, factor: Expr | int = 1) -> Expr:
         origin = reading("decline_from_study_age", base.declined.from_age, study_age)
-        return capped(risk_from_rate(d.life_table) * base.declined(ratio, origin) * factor)
+        risk = risk_from_rate(d.life_table) * base.declined(ratio, origin)
+        return capped(risk * factor * base.death_adjustment)
 
     def branches(death: Expr, failure: Expr | None, **risks: Expr) -> Branches:
         failure = death * 0 if failure is None else capped(failure / (1 - death))
@@ -64,7 +65,7 @@ def first_year(d: Disease, base: Background, reading: Readings) -> FirstYear:
         stroke[kind] = 2 * p[f"{kind}_stroke_six_months"] - p[f"{kind}_stroke_in_hospital"]
         angina[kind] = p[f"{kind}_angina"] * base.trial
         after[kind] = branches(
-            capped(p.mi_death_risk),
+            capped(p.mi_death_risk * base.death_adjustment),
             p[f"{kind}_heart_failure"],
             mi=p[f"{kind}_reinfarction"] * p.in_hospital_adjustment,
             stroke=stroke[kind],
