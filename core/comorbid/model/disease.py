@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -294,8 +295,9 @@ class Disease:
                 gave_up = History(f"{full}_quit").happened
                 self.event(f"{name}_quit", when=course.on & ~gave_up, rate=stop_rate)
                 over |= gave_up
-            self.event(f"{name}_stop", when=course.on & over, after=0)
-            treatment = Treatment(course.on, selected, tuple(profile.phases(course)), course)
+            stop = self.event(f"{name}_stop", when=course.on & over, after=0)
+            timing = course, partial(self._noted_at, stop)
+            treatment = Treatment(course.on, selected, tuple(profile.phases(*timing)), timing)
         self.cost(choose(treatment.on, cost, 0), category="treatment")
         return treatment
 
@@ -332,6 +334,13 @@ class Disease:
         if f"{self._key}.{name}" in taken:
             raise InputError(f'"{name}" is declared twice. Rename one.')
         return f"{self._key}.{name}"
+
+    def _noted_at(self, history: History, value: Expr) -> Expr:
+        event = self._events[history.name]
+        name = f"{event.name}#noted{len(event.sets)}"
+        self._variables[name] = ZERO
+        self._events[event.name] = replace(event, sets=(*event.sets, (name, value)))
+        return variable(name)
 
     def _priced(self, costs: Mapping[str, Value], shared: bool = False) -> list[Cost]:
         for category in costs:

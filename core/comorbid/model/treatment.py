@@ -1,13 +1,18 @@
 """Treatments: who is on one, for how long, and how its effect rises and wanes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from comorbid.errors import InputError
 from comorbid.model.events import span
 from comorbid.model.expression import NOW, ONE, ZERO, Expr, Value, expr
-from comorbid.model.functions import probability, when
+from comorbid.model.functions import maximum, minimum, probability, when
 from comorbid.model.handles import History
 from comorbid.model.units import expect
+
+AtStop: TypeAlias = Callable[[Expr], Expr]
+"""Gives the value that an expression had when the course stopped."""
 
 
 @dataclass(frozen=True)
@@ -59,13 +64,12 @@ class Profile:
             x is ZERO for x in (self.delay, self.rise, self.linger, self.wane, self.remaining)
         )
 
-    def phases(self, course: Course) -> list[tuple[Expr, Expr]]:
+    def phases(self, course: Course, at_stop: AtStop) -> list[tuple[Expr, Expr]]:
         """Pairs of a condition and a share; the first whose condition holds applies."""
         start, stop = course.start, course.stop
         taken = stop.last - start.last - self.delay
-        reached = when(taken < self.rise, when(taken > 0, taken / self.rise, 0), 1)
-        if self.delay is ZERO and self.rise is ZERO:
-            reached = ONE
+        begun = ONE if self.delay is ZERO else at_stop(~start.within(self.delay))
+        reached = when(self.rise > 0, minimum(maximum(taken, 0) / self.rise, 1), begun)
         faded = (self.fraction - self.remaining) * (stop.since - self.linger) / self.wane
         phases = [
             (~start.happened, ZERO),
@@ -94,7 +98,7 @@ class Treatment:
     selected: Expr
     """Whether the person is eligible and would take it. The same under every strategy."""
     _phases: tuple[tuple[Expr, Expr], ...]
-    _course: Course | None = None
+    _course: tuple[Course, AtStop] | None = None
 
     def profile(
         self,
@@ -112,7 +116,7 @@ class Treatment:
                 "Only a course has a profile. Give the treatment `duration` or `until`."
             )
         profile = Profile.checked(delay, rise, fraction, linger, wane, remaining)
-        return replace(self, _phases=tuple(profile.phases(self._course)))
+        return replace(self, _phases=tuple(profile.phases(*self._course)))
 
     @property
     def strength(self) -> Expr:

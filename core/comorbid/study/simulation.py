@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import product
 from time import perf_counter
 from typing import Any
 
@@ -22,7 +23,7 @@ from comorbid.study.solver import solve_all
 from comorbid.study.subgroups import Subgroups
 from comorbid.study.totals import Totals
 
-_COARSE = 0.01
+_COARSE, _NOTHING = 0.01, 1e-4
 
 
 @dataclass(eq=False)
@@ -122,9 +123,13 @@ def _solve(setup: Setup, runner: Runner, appraisal: Appraisal, found: Findings) 
 
 
 def _worst(expected: Expected, kind: str, strategies: Iterable[str]) -> float:
-    names = [(kind, "linked", strategy, outcome) for strategy in strategies for outcome in HEADLINE]
-    sizes = {name: abs(expected[name].mean) for name in names}
-    return max((expected.error(name) / size for name, size in sizes.items() if size), default=0)
+    """The largest relative error. A vanishing increment is measured against its level."""
+    errors = [0.0]
+    for name in product(strategies, HEADLINE):
+        size, level = (abs(expected[k, "linked", *name].mean) for k in (kind, "level"))
+        if size := max(size, _NOTHING * level):
+            errors.append(expected.error((kind, "linked", *name)) / size)
+    return max(errors)
 
 
 def _solver_warnings(appraisal: Appraisal, expected: Expected) -> list[str]:

@@ -108,8 +108,10 @@ class Folder:
         def at(time: float) -> Expr:
             return rewrite(moment, {starts[0]: ZERO + time}.get)
 
-        if len(starts) > 1 or any(
-            abs(x - time) > 1e-9 for time in (1, 7) for x in self._facts.values(at(time) - at(0))
+        if (
+            len(starts) > 1
+            or not _straight(moment)
+            or any(abs(x - 1) > 1e-9 for x in self._facts.values(at(1) - at(0)))
         ):
             names = " and ".join(e.name.partition("#")[0] for e in starts if e is not NOW)
             raise UnsolvableError(f"a condition on time is not a fixed window after {names}")
@@ -128,6 +130,16 @@ class Folder:
         if any(cut not in self.cuts[name] for cut in inside):
             self.cuts[name] |= inside
             raise NewDivision
+
+
+def _straight(e: Expr) -> bool:
+    """Whether it is linear in the one time that it reads."""
+    if not (timed := [i for i, arg in enumerate(e.args) if arg.uses & Uses.PERSON]):
+        return True
+    linear = {"mul": len(timed) == 1, "div": timed == [0], "where": 0 not in timed}
+    return linear.get(e.op, e.op in ("add", "sub", "unit", "bounded")) and all(
+        _straight(e.args[i]) for i in timed
+    )
 
 
 def _allowed(e: Expr, value: float) -> bool:

@@ -7,7 +7,9 @@ from math import ceil
 
 import numpy as np
 
+from comorbid.engine.cohort.chain import Chain
 from comorbid.engine.cohort.tunnels import Tunnels, Whole
+from comorbid.model.expression import Uses
 from comorbid.model.grid import Population
 from comorbid.model.parameters import Array
 
@@ -70,7 +72,7 @@ def schedule_of(
     cohorts: Cohorts,
     population: Population,
     tunnels: Tunnels,
-    moments: Sequence[float],
+    chain: Chain,
     *,
     cycles: bool,
     stepped: bool,
@@ -78,17 +80,21 @@ def schedule_of(
 ) -> Schedule:
     step = tunnels.step
     end = round(min(population.max_age - cohorts.ages.min(), population.horizon or np.inf), DIGITS)
-    middles = np.arange(ceil(round(end / step, DIGITS)) + 1) * step
+    middles, first = np.arange(ceil(round(end / step, DIGITS)) + 1) * step, 0.0
     if cycles:
         times, within = middles, np.full(len(middles) - 1, 1e-7)
     else:
+        # Steps are centred on entry, or else on the birthdays at which times begin to count.
+        if any(edge.restarted and edge.weight.uses & Uses.AGE for edge in chain.settling.edges):
+            first = -cohorts.ages[0] % step
+            middles = np.append(-step, middles) + first
         years = np.arange(ceil(end) + 1)
-        parts = [[0, end], moments, years - cohorts.ages[0] % 1, years * yearly]
+        parts = [[0, end], chain.moments, years - cohorts.ages[0] % 1, years * yearly]
         parts += [middles + offset for offset in (0, step / 2, *tunnels.ticks) if stepped]
         times = np.unique(np.concatenate(parts).round(DIGITS))
         times = times[(times >= 0) & (times <= end)]
         within = np.diff(times) / 2
     starts = times[:-1]
     ages = np.floor((starts + within)[:, None] + cohorts.ages).astype(np.int64)
-    offsets = starts - np.floor((starts + within) / step + 0.5) * step
+    offsets = starts - first - np.floor((starts - first + within) / step + 0.5) * step
     return Schedule(starts, times[1:], ages, offsets)

@@ -90,7 +90,12 @@ class Problem:
         near, far = (work.totals(t, method) for t in (fine, work.tunnels(2 / steps)))
         changes = {name: (near[name] - far[name]) / 3 for name in near}
         errors = {name: float(change.sum()) for name, change in changes.items()}
-        return Solution({name: near[name] + changes[name] for name in near}, errors)
+        warnings = [
+            f"A condition compares the time of {name.partition('#')[0]}, which the cohort solver "
+            "rounds to a step. Raise solver.tunnels until the results settle, or simulate."
+            for name in work.weights(fine).compared
+        ]
+        return Solution({name: near[name] + changes[name] for name in near}, errors, warnings)
 
 
 class _Work:
@@ -129,7 +134,7 @@ class _Work:
         timed, points = bool(fixed) or weights.timed, 3 if stepped else 6
         groups = list(cohorts_of(population, timed, fixed, method.cycle, points))
         options = {"cycles": cycles, "stepped": stepped, "yearly": weights.yearly}
-        plans = [(c, schedule_of(c, population, tunnels, chain.moments, **options)) for c in groups]
+        plans = [(c, schedule_of(c, population, tunnels, chain, **options)) for c in groups]
         edges = sum(len(part.rows) for part in tunnels.edges.values())
         if edges * sum(times.ages.size for _, times in plans) > _MOST_WORK:
             raise UnsolvableError(

@@ -1,8 +1,7 @@
 """Divide each state by the time since its events, in steps of equal length.
 
-In continuous time, step k is centred on k lengths after the start. An event is dated to the middle
-of its step, and its position in the tunnel is the number of steps begun since. In cycles, an event
-is dated to the end of its cycle.
+In continuous time, an event is dated to the middle of its step, and its position in the tunnel is
+the number of steps begun since. In cycles, an event is dated to the end of its cycle.
 """
 
 from collections import defaultdict
@@ -54,7 +53,8 @@ class Tunnels:
         self._live = self._mask(live)
         self._limits = np.full(self._live.shape, ceil(span / step) + 1)
         self._ticks = self._read_ticks()
-        self._radices = [len(live), *(np.max(self._limits * self._live, axis=0) + 2).tolist()]
+        highest = np.max(self._limits * self._live, axis=0).clip(1)  # a date can be 1
+        self._radices = [len(live), *(highest + 2).tolist()]
         if prod(self._radices) > 2**62:
             raise self._too_many()
         self._weights: dict[Expr, int] = {}

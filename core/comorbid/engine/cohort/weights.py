@@ -31,6 +31,9 @@ class Weights:
         formulas = [rows[same[0]] for same in self._varying]
         self.yearly = any(e.uses & Uses.YEAR for e in formulas)
         self.smooth = any(e.uses & Uses.PERSON for e in formulas)
+        tests = (e for e in walk(*formulas) if e.op in ("lt", "le", "eq"))
+        self.compared = sorted({name for test in tests for name in tunnels_in(test)})
+        """The tunnels on whose positions a formula jumps."""
         self.timed = self.yearly or _reads_the_clock(formulas)
         """Whether anything depends on the time since entry."""
 
