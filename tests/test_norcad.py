@@ -137,6 +137,15 @@ def test_adherence_lowers_the_price_and_visits_are_shared(tmp_path):
     assert loaded.people("statin")["cost"][0] == pytest.approx(prices["statin"] + 1347, abs=0.02)
 
 
+@pytest.mark.parametrize("part", ["diuretic", "beta_blocker", "ccb", "ace_inhibitor"])
+def test_a_pair_replaces_its_parts(tmp_path, part):
+    pair = next(name for name in DRUGS[-2:] if part in name)
+    keys = {"strategies.two": [f"heart.{part}", f"heart.{pair}"]}
+    loaded = men(tmp_path, people=2000, keys=keys)
+    alone, both = (loaded.people(name).select("cost", "qalys") for name in (pair, "two"))
+    assert both.equals(alone)
+
+
 @pytest.mark.parametrize(
     ("start", "given", "treated"),
     [

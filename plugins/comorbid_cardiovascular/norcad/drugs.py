@@ -14,7 +14,8 @@ COMBINED = {
     "diuretic_beta_blocker": ("diuretic", "beta_blocker"),
     "ccb_ace_inhibitor": ("ccb", "ace_inhibitor"),
 }
-FOR_PRESSURE = "diuretic", "beta_blocker", "ace_inhibitor", "ccb", "arb", *COMBINED
+SINGLE = "diuretic", "beta_blocker", "ace_inhibitor", "ccb", "arb"
+FOR_PRESSURE = *SINGLE, *COMBINED
 BY_RATIO = "statin", "aspirin", "diuretic", "ace_inhibitor", "arb"  # adherence, against placebo's
 
 
@@ -24,13 +25,17 @@ def drugs(d: Disease, free: Expr, reading: Readings) -> dict[str, Value]:
     eligible = (free | (reading("secondary_prevention", 0, 1) == 1)) & (age < p.treatment_stop_age)
 
     taken: dict[str, Treatment] = {}
-    for name in ("statin", "aspirin", *FOR_PRESSURE):
+    for name in (*COMBINED, "statin", "aspirin", *SINGLE):
         if name in BY_RATIO:
             adherence = minimum(p.placebo_adherence * p[f"{name}_adherence_ratio"], 1)
         else:
             adherence = p[f"{name}_adherence"]
         price = sum(p[f"{part}_cost"] for part in COMBINED.get(name, [name]))
-        taken[name] = d.treatment(name, eligible=eligible, cost=price * adherence)
+        allowed = eligible
+        for pair, parts in COMBINED.items():
+            if name in parts:  # nobody takes a drug twice over
+                allowed &= ~taken[pair].on
+        taken[name] = d.treatment(name, eligible=allowed, cost=price * adherence)
 
     # One set of visits covers every drug for blood pressure. What the first year costs over a
     # later one is paid at the start, which needs no timer.
