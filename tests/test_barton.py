@@ -46,7 +46,6 @@ def example(changes=(), scenario=None, **parameters):
     overrides = dict(changes) | {f"heart.{name}": x for name, x in parameters.items()}
     if "population.having" not in overrides:  # nobody enters ill, so save deriving the prevalence
         overrides |= {f"heart.prevalence_after_{event}": 0 for event in NONFATAL}
-        overrides |= {"heart.prevalence_any": 0}
     return comorbid.load("barton-2011", scenario=scenario, overrides=overrides)
 
 
@@ -108,7 +107,8 @@ def test_every_printed_cell_is_within_its_tolerance():
     misses = Counter(check.table[-1] for check in found if check.kind == "miss")
     assert misses == Counter("CHIKQRST" + "J" * 51)
     # Rows times columns. The second term counts cells that are checked twice.
-    cells = 24, 35, 40 + 5, 54, 120 + 60, 60 + 31, 60 + 31, 357, 357 + 1, 62, 55, 55, *[120] * 4
+    cells = 24, 35, 40 + 5, 54 + 40, 120 + 62, 60 + 31, 60 + 31, 357, 357 + 1, 62 + 10, 55, 55
+    cells += (120,) * 4
     expected = dict(zip("CDEFGHIJKMNOQRST", cells, strict=True))
     assert Counter(check.table[-1] for check in found) == expected
 
@@ -186,6 +186,8 @@ def test_a_chosen_risk_and_length_reach_the_totals():
         ("totals", {"strategies": {"a": [], "b": ["heart.statin"]}}, "no other treatment"),
         ("totals", {"heart.risk_shift": -0.1}, "ten-year risk"),
         ("totals", {"heart.relative_risk": 50}, "yearly risk"),
+        ("totals", {"heart.published_logarithm": 0.5}, "0.5 is not a switch"),
+        ("totals", {"heart.published_womens_costs": 0.5}, "0.5 is not a switch"),
         ("totals", {"heart.ten_year_risk": {"ages": [40, 60], "value": [0.1, 0.2]}}, "by age"),
     ],
 )
@@ -321,6 +323,16 @@ def test_prevalence_rises_with_age_and_is_near_youns():
     assert (np.diff(prevalence[:, 45:101]) > 0).all()
     youn = np.array([[0.1256, 0.2916], [0.2887, 0.408]])  # at 65-69 and 75-79
     assert prevalence[:, [67, 77]] == pytest.approx(youn, abs=0.06)
+
+
+@pytest.mark.parametrize(("given", "mi", "ill"), [({}, 0.3, 0.4), ({"any": 0.2}, 0.15, 0.2)])
+def test_prevalence_by_stage_is_rescaled_only_to_a_total_that_is_given(given, mi, ill):
+    given = {f"after_{e}": 0 for e in NONFATAL} | {"after_mi": 0.3, "after_tia": 0.1} | given
+    changes = EVERYONE | {"strategies": {"none": []}, "economics.horizon": 1e-3}
+    rows = man(changes, **{f"prevalence_{name}": x for name, x in given.items()}).run().by_age
+    for condition, share in (("after_mi", mi), ("any", ill)):
+        found = rows.filter(sex="male", measure=f"prevalent.heart.{condition}")["value"].item()
+        assert found == pytest.approx(share, abs=1e-4)
 
 
 def test_the_populations_curve_rises_and_has_its_ten_year_risks(paper):

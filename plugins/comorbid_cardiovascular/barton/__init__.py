@@ -3,6 +3,7 @@
 docs/barton.md lists the readings taken where the paper is unclear or in error.
 """
 
+from collections.abc import Mapping
 from functools import reduce
 from operator import or_
 from pathlib import Path
@@ -34,13 +35,8 @@ def declare(d: Disease) -> None:
             raise InputError(f"{name} cannot vary by age or year. Give a number, or one by sex.")
     shares = events.shares(p)
 
-    # The stage is the first event. The types divide `prevalence_any`, so one table can replace it.
-    derived = {e: d.prevalence(f"after_{e}", from_age=FIRST_AGE) for e in NONFATAL}
-    weights = {e: when(sum(derived.values()) > 0, derived[e], shares[e]) for e in NONFATAL}
-    scale = d.prevalence("any", from_age=FIRST_AGE) / maximum(sum(weights.values()), 1e-300)
-    stage = d.state(
-        "stage", ["free", *NONFATAL], prevalence={e: w * scale for e, w in weights.items()}
-    )
+    # The stage is the first event.
+    stage = d.state("stage", ["free", *NONFATAL], prevalence=_prevalence(d, shares))
     free = d.condition("free", stage == "free")
     d.condition("any", ~free)
     for event in NONFATAL:
@@ -82,13 +78,26 @@ def declare(d: Disease) -> None:
     d.population_deaths(p.population_deaths)
 
 
+def _prevalence(d: Disease, shares: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Each stage at entry. They divide `prevalence_any`, unless a study gives only stages."""
+
+    def given(name: str) -> bool:
+        return d._setting["parameters"][f"prevalence_{name}"].data is not None
+
+    stages = {e: d.prevalence(f"after_{e}", from_age=FIRST_AGE) for e in NONFATAL}
+    if not given("any") and any(given(f"after_{e}") for e in NONFATAL):
+        return stages
+    weights = {e: when(sum(stages.values()) > 0, stages[e], shares[e]) for e in NONFATAL}
+    scale = d.prevalence("any", from_age=FIRST_AGE) / maximum(sum(weights.values()), 1e-300)
+    return {e: weight * scale for e, weight in weights.items()}
+
+
 def _rate(d: Disease, p: Parameters, effect: risk.Effect) -> Expr:
     """The rate of all first events: by age, or by time since entry where a risk is chosen."""
     chosen, time = d.studied(p["ten_year_risk"], population=0) > 0, d.years_since_entry
     stated = when(chosen, p["ten_year_risk"], p["risk_at_65"])  # a valid risk where none is chosen
-    last = risk.rate_in_year(p, stated, risk.YEARS, effect)
-    own = last * risk.ageing(p, time - (risk.YEARS - 0.5))
-    for year in range(risk.YEARS, 0, -1):
-        # With no risk chosen the years end at entry, so nobody is stopped at each.
-        own = when(time < when(chosen, year, 0), risk.rate_in_year(p, stated, year, effect), own)
+    # With no risk chosen the years end at entry, so nobody is stopped at each.
+    *ended, beyond = (time >= when(chosen, year, 0) for year in range(1, risk.YEARS + 1))
+    own = risk.rate_in_year(p, stated, 1 + sum(ended), effect)
+    own = when(beyond, own * risk.ageing(p, time - (risk.YEARS - 0.5)), own)
     return when(chosen, own, risk.population_rate(p, age, effect))

@@ -139,8 +139,12 @@ def per_person(inputs: Inputs, offered: Collection[str], versus: Collection[str]
 
 def totals(inputs: Inputs, offered: Collection[str], versus: Collection[str] = ()) -> Outcomes:
     """The gains of everyone in each of the groups and, last, in all of them."""
+    return everyone(inputs, per_person(inputs, offered, versus))
+
+
+def everyone(inputs: Inputs, each: Outcomes) -> Outcomes:
+    """The same, from the gains of one person in each."""
     people = inputs.at(*zip(*GROUPS.values(), strict=True))["eligible_population"]
-    each = per_person(inputs, offered, versus)
     return {name: np.append(x * people, x @ people) for name, x in each.items()}
 
 

@@ -1,7 +1,7 @@
 """Every cell of Appendices C to K, M to O and Q to T, against the plugin's arithmetic.
 
 The folder `published` has those tables as printed. A tolerance is half a unit of the last digit
-printed, plus what rounded or fitted inputs can add.
+printed, unless rounded or fitted inputs add to it.
 """
 
 import csv
@@ -56,24 +56,26 @@ class _Appendix:
         ours: Any,
         kind: Literal["independent", "fit"],
         *,
-        plus: float = 0,
+        within: float | None = None,
         share: float = 0,
         name: str = "",
     ) -> Iterator[Check]:
-        """A check for each printed cell. `plus` and a `share` of the value widen the rounding."""
+        """A check for each printed cell: `within` its rounding by default, plus a `share` of it."""
         quantity = name or column
         for old, new in _WORDS.items():
             quantity = quantity.replace(old, new)
         printed = {label: row[column] for label, row in self.rows.items() if row[column]}
         for (label, text), value in zip(printed.items(), ours, strict=True):
             rounding = 0.5 * 10 ** -len(text.partition(".")[2])
-            tolerance = rounding + plus + share * float(text)
+            tolerance = (rounding if within is None else within) + share * float(text)
             table = f"Appendix {self.letter.upper()}"
             yield Check(table, quantity, float(text), float(value), tolerance, kind, label)
 
 
 def checks() -> Iterator[Check]:
-    corrected = read(comorbid.load("barton-2011", overrides={"population.having": []}))
+    # The arithmetic reads no prevalence, so none is derived.
+    nobody = {f"heart.prevalence_after_{event}": 0 for event in events.NONFATAL}
+    corrected = read(comorbid.load("barton-2011", overrides=nobody))
     inputs = corrected.changed(published_logarithm=1, published_womens_costs=1)
     found = [
         *_events(inputs),
@@ -104,7 +106,7 @@ def _events(inputs: Inputs) -> Iterator[Check]:
     c, p = _Appendix.read("c"), inputs.at(True, 65)
     lost = [*(arithmetic.losses(p, event) for event in events.EVENTS), arithmetic.mean_losses(p)]
     yield from c.compare("cost", [x["cost"] for x in lost], "fit")
-    yield from c.compare("life_years", [x["life_years"] for x in lost], "fit", plus=0.001)
+    yield from c.compare("life_years", [x["life_years"] for x in lost], "fit", within=0.006)
     for check in c.compare("qalys", [x["qalys"] for x in lost], "fit"):
         note = "A misprint: the inputs give 4.23, and so does the table's own overall 4.00."
         yield _miss(check, 4.23, note) if check.row == "stroke" else check
@@ -118,14 +120,19 @@ def _ages(inputs: Inputs, corrected: Inputs) -> Iterator[Check]:
         plain = arithmetic.mean_losses(arithmetic.undiscounted(inputs).at(male, ages))
         lost = arithmetic.mean_losses(p := inputs.at(male, ages))
         yield from table.compare("deaths", lost["deaths"], "fit")
-        for name, plus in (("cost", pounds), ("life_years", 0.001), ("qalys", 0.001)):
-            yield from table.compare(name, plain[name], "fit", plus=plus)
-            column = list(table.compare(f"{name}_discounted", lost[name], "fit", plus=plus))
+        for name, within, closer in (
+            ("cost", pounds, 0.5),
+            ("life_years", 1e-3, 1e-4),
+            ("qalys", 1e-3, 1e-4),
+        ):
+            column = list(table.compare(f"{name}_discounted", lost[name], "fit", within=within))
             if male and name == "qalys":
                 note = "The column holds the QALYs left after an event, and not those lost."
                 expected = _healthy_qalys(p) - table["qalys_discounted"]
                 column = [_miss(c, x, note) for c, x in zip(column, expected, strict=True)]
-            yield from column
+            for check in (*table.compare(name, plain[name], "fit", within=within), *column):
+                printed = male and 60 <= int(check.row) < 70  # Appendices A and B have the inputs
+                yield replace(check, tolerance=closer) if printed else check
     ours = arithmetic.mean_losses(corrected.at(False, [65]))["cost"]
     name = "cost_discounted, corrected"
     (check,) = table.only("65").compare("cost_discounted", ours, "fit", share=0.01, name=name)
@@ -152,23 +159,24 @@ def _one_man(inputs: Inputs) -> Iterator[Check]:
     m, p = _Appendix.read("m"), arithmetic.follow(inputs, True, 65)
     for column, offered in (("C", set[str]()), ("E", _PROGRAMME)):
         ours = arithmetic.yearly_risks(p, 0.125, offered)
-        yield from m.compare(
-            column, ours, "independent", plus=2.5e-5, name=f"{column}: yearly risk"
-        )
+        name = f"{column}: yearly risk"
+        yield from m.compare(column, ours, "independent", within=3e-5, name=name)
+    ours, name = arithmetic.yearly_risks(p, 1 - np.prod(1 - m["C"])), "C: yearly risk, at 12.478%"
+    yield from m.compare("C", ours, "fit", within=4e-6, name=name)
     before, after = m["C"], m["C"] * p["relative_risk"]
     for column, risks in (("D", before), ("F", after)):
         ours, name = arithmetic.event_free(p, risks), f"{column}: event-free"
-        yield from m.compare(column, ours, "independent", plus=1.5e-5, name=name)
+        yield from m.compare(column, ours, "independent", within=2e-5, name=name)
     cases = arithmetic.prevented(p, before, after)
     for column, letter, suffix in (("G", "n", ""), ("H", "o", "_discounted")):
         rates = inputs if suffix else arithmetic.undiscounted(inputs)
         gained = arithmetic.gains(rates, cases, _printed_losses(p, suffix))
         ours, name = _with_total(gained["cases"]), f"{column}: cases{suffix}"
-        yield from m.compare(column, ours, "independent", plus=1e-6, name=name)
+        yield from m.compare(column, ours, "independent", within=6e-6, name=name)
         table = _Appendix.read(letter)
-        for name, plus in zip(_GAINS, (1e-6, 1e-6, 1e-5, 1e-5, 0), strict=True):
+        for name, within in zip(_GAINS, (6e-6, 6e-6, 6e-5, 6e-5, 0.5), strict=True):
             kind = _kind(name, bool(suffix))
-            yield from table.compare(name, _with_total(gained[name]), kind, plus=plus)
+            yield from table.compare(name, _with_total(gained[name]), kind, within=within)
 
 
 def _risks(inputs: Inputs) -> Iterator[Check]:
@@ -180,9 +188,12 @@ def _risks(inputs: Inputs) -> Iterator[Check]:
     for name, yearly in arithmetic.gains(inputs, cases, _printed_losses(p, "_discounted")).items():
         rows = yearly.sum(axis=-1)
         mean, kind = rows @ d["share"], _kind(name)
-        yield from d.compare(name, [*rows, mean], kind, share=0.003)
+        share = {"deaths": 0.006, "savings": 0}.get(name, 0.003)
+        each = d.only(*(label for label in d.rows if label != "all"))
+        yield from each.compare(name, rows, kind, within=0 if share else None, share=share)
+        yield from d.only("all").compare(name, [mean], kind)
         title = f"{name}, from Appendix D's risks"
-        yield from e.compare(name, [1000 * mean], kind, share=0.002, name=title)
+        yield from e.compare(name, [1000 * mean], kind, within=0, share=0.002, name=title)
 
 
 def _groups(inputs: Inputs) -> Iterator[Check]:
@@ -194,6 +205,13 @@ def _groups(inputs: Inputs) -> Iterator[Check]:
         )
     for name, ours in tables.national(inputs, arithmetic.totals(inputs, _PROGRAMME)).items():
         yield from f.compare(name, ours, "fit", share=_ONE_RISK)
+
+    # From the printed figures, which no fit enters.
+    printed = arithmetic.everyone(inputs, {name: e[name] / 1000 for name in _GAINS})
+    scaled, groups = tables.national(inputs, printed), f.only(*e.rows)
+    for name, within in zip(_GAINS, (0.6, 0.05, 0.6, 0.6, 1.6), strict=True):
+        ours, title = scaled[name][:-1], f"{name}, from Appendices E and L"
+        yield from groups.compare(name, ours, "independent", within=within, name=title)
 
 
 def _ladder(inputs: Inputs, intervention: str, parameter: str, values: Array) -> Outcomes:
@@ -216,8 +234,16 @@ def _ceilings(inputs: Inputs, corrected: Inputs) -> Iterator[Check]:
             # The printed one-off cost is itself rounded.
             annuity, title = arithmetic.annuity(inputs), f"{name}_annual, from the one-off cost"
             ours = table[f"{name}_one_off"] / annuity
-            plus = 0.5 / annuity
-            yield from table.compare(f"{name}_annual", ours, "independent", plus=plus, name=title)
+            yield from table.compare(f"{name}_annual", ours, "independent", within=0.54, name=title)
+    total = _Appendix.read("f").rows["all"]
+    gained = {"savings": np.array([1e6]) * float(total["savings"])}
+    gained["qalys"] = np.array([1e3]) * float(total["qalys"])
+    for threshold in (20_000, 30_000):
+        column = f"{threshold}_one_off"
+        ours = tables.ceiling(inputs, gained, threshold, str(threshold))[column]
+        within = 0.5 + 0.5 + 0.5 * threshold / 1000  # the rounding of the three figures
+        title = f"{column}, from Appendix F"
+        yield from g.only("0.9").compare(column, ours, "independent", within=within, name=title)
     for table, intervention in ((h, "blood_pressure"), (i, "cholesterol")):
         gained = arithmetic.overall(corrected.changed(published_womens_costs=1), {intervention})
         ours = tables.ceiling(inputs, gained, 0, "saving")["saving_one_off"]

@@ -3,7 +3,7 @@
 from math import inf
 from typing import Literal
 
-from comorbid_cardiovascular.barton.quantities import Parameters, Quantity, bounded, when
+from comorbid_cardiovascular.barton.quantities import Parameters, Quantity, bounded, switch, when
 
 EVENTS = "stable_angina", "unstable_angina", "mi", "fatal_chd", "tia", "stroke", "fatal_other_cvd"
 FATAL = "fatal_chd", "fatal_other_cvd"
@@ -19,4 +19,5 @@ def shares(p: Parameters) -> dict[str, Quantity]:
 
 def cost(p: Parameters, male: Quantity, event: str, year: Literal["first", "later"]) -> Quantity:
     inflated, uninflated = p[f"{event}_cost_{year}"], p[f"{event}_cost_{year}_uninflated"]
-    return inflated + when(male, 0, p["published_womens_costs"]) * (uninflated - inflated)
+    published = switch(p, "published_womens_costs")
+    return inflated + when(male, 0, published) * (uninflated - inflated)

@@ -29,6 +29,11 @@ def when(test: Quantity, then: Quantity, otherwise: Quantity) -> Quantity:
     return np.where(test, then, otherwise)
 
 
+def switch(p: Parameters, name: str) -> Quantity:
+    """A parameter that is 0 or 1. A value between is refused, since neither reading gives it."""
+    return p[name] + bounded(when(p[name] == 1, 0, p[name]), 0, 0, "a switch, which is 0 or 1")
+
+
 def bounded(x: Quantity, low: float, high: float, what: str) -> Quantity:
     if isinstance(x, Expr):
         return comorbid.bounded(x, low, high, what)

@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
-from comorbid_cardiovascular.barton.quantities import Parameters, Quantity, bounded, exp, log, when
+from comorbid_cardiovascular.barton.quantities import (
+    Parameters,
+    Quantity,
+    bounded,
+    exp,
+    log,
+    switch,
+    when,
+)
 
 YEARS = 10  # over which a risk is stated
 AGES = 45, 55, 65, 75  # from which the population's risks are stated
@@ -39,7 +47,7 @@ def effect(p: Parameters, offered: Mapping[str, Quantity]) -> Effect:
     shift = p["anderson_pressure"] * pressure + p["anderson_cholesterol"] * cholesterol
     return Effect(
         when(offered["programme"], p["relative_risk"], 1),
-        shift / math.log(10) ** p["published_logarithm"],
+        shift / math.log(10) ** switch(p, "published_logarithm"),
     )
 
 
