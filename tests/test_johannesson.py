@@ -11,9 +11,10 @@ from scipy.optimize import least_squares
 
 import comorbid
 from comorbid import InputError
-from comorbid_cardiovascular.johannesson import TABLES
+from comorbid_cardiovascular.johannesson import TABLES, formula
 from comorbid_cardiovascular.johannesson.checks import checks
 from support import assert_close, increment, study, value
+from support import mean as sample_mean
 
 # Table 1, for men's coronary disease and stroke and then women's.
 COEFFICIENTS = [
@@ -133,6 +134,8 @@ def load(folder, sex="male", age=50, keys=None, people=None, **parameters):
         treated = ["heart.intervention"]
     """
     overrides = {f"heart.{name}": x for name, x in parameters.items()} | (keys or {})
+    if overrides.get("population.having") != []:  # the prevalence cannot matter, so derive none
+        overrides = {f"heart.prevalence_had_{name}": 0 for name in WORTH} | overrides
     return study(folder, text, people=people, overrides=overrides)
 
 
@@ -215,6 +218,15 @@ def test_the_average_risk_at_high_ages_is_beyond_treatment(tmp_path):
         assert_lives(results, strategy, cohort, cohort.live(*rates))
 
 
+def test_a_coefficient_can_be_replaced(tmp_path):
+    """Twice the coefficient is twice the risk factor."""
+    given = {"smoking": 0.5, "chd_per_smoking": 2 * 0.4360139, "stroke_weight": 0}
+    results = load(tmp_path, keys={"economics.horizon": 1}, **given).run()
+    rate = yearly("male", "chd", 50, smoking=1)
+    exact = 0.35 * rate / (rate + OTHER) * (1 - exp(-rate - OTHER))
+    assert mean(results, "events.heart.mi") == pytest.approx(exact, rel=1e-6)
+
+
 @pytest.mark.parametrize("ignored", [0, 1])
 def test_cholesterol_and_stroke(tmp_path, ignored):
     given = {"cholesterol": 300, "cholesterol_change": -120, "chd_weight": 0}
@@ -255,9 +267,8 @@ def test_later_costs_can_end(tmp_path):
     given = {f"stroke_death_{year}_{age}": 0 for year in ("first", "later") for age in (50, 65)}
     keys = {"population.life_table": 0, "economics.horizon": 10, "solver.method": "individual"}
     given |= {"stroke_weight": 1e6, "chd_weight": 0, "later_cost_years": 3}
-    given |= {f"prevalence_had_{name}": 0 for name in WORTH}
-    results = load(tmp_path, keys=keys, people=10, **given).run()
-    assert mean(results, "spending.heart.care") == pytest.approx(130_000 + 3 * 40_000)
+    people = load(tmp_path, keys=keys, people=10, **given).people()
+    assert people["spending.heart.care"].mean() == pytest.approx(130_000 + 3 * 40_000)
 
 
 # Treatments
@@ -308,21 +319,30 @@ def test_statins(tmp_path):
 
 def test_the_simulator_agrees_with_the_solver():
     changes = {"tables": [], "strategies.statin": ["heart.statin"], "population.having": []}
-    changes |= {"population.age": None, "population.ages": [45, 100], "population.sex": None}
+    changes |= {"population.age": 62, "population.sex": None, "linking.mortality": "subtract"}
     solved = comorbid.load("johannesson-1991", overrides=changes, people=20_000)
-    exact, simulated = solved.run(), solved.with_overrides({"solver.method": "individual"}).run()
-    outcomes = "life_years", "qalys_discounted", "cost_discounted", "events.heart.stroke"
-    for outcome in outcomes:
-        assert_close(value(simulated, outcome), value(exact, outcome)[0])
-        for strategy in ("treated", "statin"):
+    exact, simulated = solved.run(), solved.with_overrides({"solver.method": "individual"})
+    lives = {strategy: simulated.people(strategy) for strategy in ("none", "treated", "statin")}
+    before = lives.pop("none")
+    for outcome in ("life_years", "qalys_discounted", "cost_discounted", "events.heart.stroke"):
+        assert_close(sample_mean(before[outcome]), value(exact, outcome)[0])
+        for strategy, after in lives.items():
             wanted = increment(exact, outcome, strategy)[0]
-            assert_close(increment(simulated, outcome, strategy), wanted)
+            assert_close(sample_mean(after[outcome] - before[outcome]), wanted)
 
 
 # The paper's formula
 
 
-def test_the_parts_of_the_formula(tmp_path):
+def test_the_parts_of_the_formula(tmp_path, monkeypatch):
+    solve, solved = formula._solve, {}
+
+    def once(study, overrides):  # the four tables share their runs
+        if (key := repr(overrides)) not in solved:
+            solved[key] = solve(study, overrides)
+        return solved[key]
+
+    monkeypatch.setattr(formula, "_solve", once)
     names = [f"johannesson-formula{x}" for x in ("", "-method-2", "-static", "-method-2-static")]
     given = {"intervention_cost": 2000, "intervention_cost_initial": 500, "annual_cost": 10_000}
     given |= {"intervention_indirect": 300, "intervention_indirect_initial": 70}
@@ -361,6 +381,16 @@ def test_the_parts_of_the_formula(tmp_path):
     assert per_qaly == pytest.approx(increment(results, "icer")[0])
 
 
+def test_the_formula_is_the_solvers_whatever_the_command(tmp_path):
+    keys = {"tables": ["johannesson-formula"], "strategies.treated": ["heart.statin"]}
+    solved = load(tmp_path, age=100, keys=keys, people=100)
+    compared = solved.compare()
+    simulated = solved.with_overrides({"solver.method": "individual"}).run()
+    parts = compared.tables["johannesson-formula"]
+    assert parts.equals(simulated.tables["johannesson-formula"])
+    assert parts["value"][-1] == pytest.approx(increment(compared, "icer")[0])
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -382,6 +412,7 @@ def test_studies_that_the_formula_does_not_suit(tmp_path, keys, message):
 
 def test_calibration_keeps_a_smokers_excess_risk():
     changes = {"tables": [], "population.age": 35, "heart.diastolic": 90}
+    changes |= {"strategies.treated": None}
     average = comorbid.load("johannesson-1991", overrides=changes)
     rates = average.value("population.life_table")[1, 35:]
     alive = np.exp(rates - np.cumsum(rates))

@@ -6,6 +6,7 @@ from typing import Any
 
 import comorbid
 from comorbid import Check, Disease, Results, hookimpl, when
+from comorbid_cardiovascular.johannesson import DISEASES
 from comorbid_cardiovascular.johannesson.risks import CORONARY, first_event_rates
 from comorbid_cardiovascular.johannesson.treatments import treatments
 
@@ -146,7 +147,8 @@ def _solve(sex: str, age: int, parameters: Mapping[str, float], keys: Mapping[st
         "population.sex": sex,
         "population.age": age,
         "linking.mortality": "subtract",
-        "diseases.heart.parameters": parameters,
+        # Nobody enters ill, so no prevalence need be derived.
+        "diseases.heart.parameters": {f"prevalence_had_{x}": 0 for x in DISEASES} | {**parameters},
         "strategies": {"none": []},
     }
     return comorbid.load("johannesson-1991", overrides={**overrides, **keys}).run()

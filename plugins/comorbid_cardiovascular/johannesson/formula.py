@@ -22,22 +22,22 @@ if TYPE_CHECKING:
 
 def dynamic_1(study: Study, results: Results) -> pl.DataFrame:
     """Johannesson's formula, with discounting method 1 and dynamic disease costs."""
-    return _parts(study, method=1, static=False)
+    return _parts(study, results, method=1, static=False)
 
 
 def dynamic_2(study: Study, results: Results) -> pl.DataFrame:
     """Johannesson's formula, with discounting method 2 and dynamic disease costs."""
-    return _parts(study, method=2, static=False)
+    return _parts(study, results, method=2, static=False)
 
 
 def static_1(study: Study, results: Results) -> pl.DataFrame:
     """Johannesson's formula, with discounting method 1 and static disease costs."""
-    return _parts(study, method=1, static=True)
+    return _parts(study, results, method=1, static=True)
 
 
 def static_2(study: Study, results: Results) -> pl.DataFrame:
     """Johannesson's formula, with discounting method 2 and static disease costs."""
-    return _parts(study, method=2, static=True)
+    return _parts(study, results, method=2, static=True)
 
 
 # The two options are in the tables' names, since they change no other result.
@@ -49,14 +49,14 @@ TABLES = {
 }
 
 
-def _parts(study: Study, *, method: int, static: bool) -> pl.DataFrame:
+def _parts(study: Study, results: Results, *, method: int, static: bool) -> pl.DataFrame:
     import polars as pl
 
     key = _disease(study, method)
-    study = study.with_overrides({"tables": [], "solver.method": "cohort"})
-    first, *others = study.settings["strategies"]
+    strategies = study.settings["strategies"]
+    first, *others = strategies
     inputs = f"diseases.{key}.parameters"
-    base = _solve(study, {})
+    base = results if study.settings["solver"]["method"] == "cohort" else _solve(study, {})
 
     # Method 2 discounts a gain from when the risk was lowered: the integral of (1 + r)^-t dG(t),
     # where G(t) is the undiscounted gain if the effect ends at t. By parts, that is the mean of G
@@ -76,7 +76,8 @@ def _parts(study: Study, *, method: int, static: bool) -> pl.DataFrame:
         treated = base
         if static:
             factor = study.value(f"{key}.disease_cost_factor") * _not_gained(base, first, strategy)
-            treated = _solve(study, {f"{inputs}.disease_cost_factor": _by_age(factor)})
+            alone = {"strategies": {strategy: strategies[strategy]}}
+            treated = _solve(study, {f"{inputs}.disease_cost_factor": _by_age(factor), **alone})
 
         def gain(results: Results, outcome: str, strategy: str = strategy) -> float:
             return _mean(results, strategy, outcome) - _mean(results, first, outcome)
@@ -139,11 +140,12 @@ def _disease(study: Study, method: int) -> str:
 def _solve(study: Study, overrides: Mapping[str, Any]) -> Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StudyWarning)  # the study's own run gives them
-        return study.with_overrides(overrides).run()
+        return study.with_overrides({"tables": [], "solver.method": "cohort", **overrides}).run()
 
 
 def _mean(results: Results, strategy: str, outcome: str) -> float:
-    return float(results.summary.filter(strategy=strategy, outcome=outcome)["mean"].item())
+    row = results.summary.filter(model="linked", strategy=strategy, outcome=outcome)
+    return float(row["mean"].item())
 
 
 def _not_gained(results: Results, first: str, strategy: str) -> Any:
