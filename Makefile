@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark validation
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/comorbid compare youn-2019
@@ -17,6 +17,12 @@ lint: $(VENV)/.installed-lint
 
 benchmark: $(VENV)/.installed
 	$(VENV)/bin/python benchmarks/run.py
+
+validation: $(VENV)/.installed
+	sed '/<!-- output -->/q' docs/validation.md > $(VENV)/validation.md
+	$(VENV)/bin/comorbid validate --markdown >> $(VENV)/validation.md
+	echo '<!-- end -->' >> $(VENV)/validation.md
+	mv $(VENV)/validation.md docs/validation.md
 
 $(VENV)/bin/python:
 	$(PYTHON) -c "import sys; sys.exit('comorbid needs Python 3.11 or later: set PYTHON' if sys.version_info < (3, 11) else 0)"

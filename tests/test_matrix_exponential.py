@@ -159,9 +159,8 @@ def as_toml(key, chain):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:.*nobody on the treatment is at risk")
-@pytest.mark.parametrize("seed", range(6))
-def test_random_chains(tmp_path, seed):
+def random_case(seed):
+    """A study's text, then the arguments of `exact`."""
     rng = Random(seed)
     chains = [random_chain(rng) for _ in range(1 + seed // 2 % 3)]
     rule, deaths = list(RULES)[seed % 3], banded(rng, 0.05)
@@ -175,8 +174,15 @@ def test_random_chains(tmp_path, seed):
         *(line for i, chain in enumerate(chains) for line in as_toml(f"d{i}", chain)),
         f"[strategies]\nnone = []\nall = {[f'd{i}.drug' for i in range(len(chains))]}",
     ]
-    results = study(tmp_path, "\n".join(text)).run()
-    before, after = (exact(chains, deaths, rule, (health, costs), on) for on in (False, True))
+    return "\n".join(text), chains, deaths, rule, (health, costs)
+
+
+@pytest.mark.filterwarnings("ignore:.*nobody on the treatment is at risk")
+@pytest.mark.parametrize("seed", range(6))
+def test_random_chains(tmp_path, seed):
+    text, *case = random_case(seed)
+    results = study(tmp_path, text).run()
+    before, after = (exact(*case, on) for on in (False, True))
     for outcome in before:
         assert_close(value(results, outcome, "none"), before[outcome])
         assert_close(value(results, outcome, "all"), after[outcome])

@@ -111,10 +111,15 @@ class Disease:
         if full in self._parameters:
             raise InputError(f'The parameter "{name}" is declared twice. Rename one.')
         parameter = read_parameter(setting, full, unit)
-        if (override := self._setting["parameters"][name]).data is not None:
+        if override := self.given(name):
             parameter = replace(read_parameter(override, full, parameter.unit), basis="overridden")
         self._parameters[full] = parameter
         return parameter.expr
+
+    def given(self, parameter: str) -> Setting | None:
+        """Where the study sets a parameter, if it does: what nobody asked for can be left out."""
+        setting = self._setting["parameters"][parameter]
+        return None if setting.data is None else setting
 
     def prevalence(self, condition: str, *, from_age: int) -> Expr:
         """The share of the living who have a condition, if nobody had it at `from_age`.

@@ -1,10 +1,11 @@
 """A model's structure as plain data, for the results folder to keep."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache
 from typing import Any
 
 from comorbid.model.declaration import Declaration, Event
-from comorbid.model.expression import ONE, ZERO, Expr, expr, rewrite
+from comorbid.model.expression import ONE, ZERO, Expr, expr, node, rewrite
 from comorbid.model.model import OTHER_DEATH, Model
 
 _COURSE = "_start", "_quit", "_stop"
@@ -79,9 +80,23 @@ def _treatment(name: str, disease: Declaration) -> dict[str, Any]:
 
 def _possible(event: Event, fixed: Mapping[str, Expr]) -> bool:
     def settle(part: Expr) -> Expr | None:
-        if part.op in ("unit", "bounded"):
-            return rewrite(part.args[0], settle)
         return fixed.get(part.name) if part.op in ("param", "var") else None
 
     parts = event.when, event.chance, ONE if event.rate is None else event.rate
-    return all(rewrite(part, settle) is not ZERO for part in parts)
+    return all(
+        (e if reads.isdisjoint(fixed) else rewrite(e, settle)) is not ZERO
+        for e, reads in map(_unchecked, parts)
+    )
+
+
+@lru_cache(maxsize=256)
+def _unchecked(root: Expr) -> tuple[Expr, set[str]]:
+    """Without its units and bounds, which would hide a 0; and what it reads."""
+
+    @cache
+    def bare(e: Expr) -> Expr:
+        if e.op in ("unit", "bounded"):
+            return bare(e.args[0])
+        return node(e.op, *map(bare, e.args), value=e.value) if e.args else e
+
+    return bare(root), bare(root).reads()

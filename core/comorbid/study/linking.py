@@ -79,6 +79,7 @@ def _overridden(model: Model) -> set[str]:
 def _neutralised(model: Model, changed: set[str], named: bool = True) -> Iterator[str]:
     fatal = [e for event in model.events.values() if event.fatal for e in event.expressions()]
     direct = changed & {e.name for e in walk(*fatal) if e.op == "param"}
+    direct -= model.life_table.reads()
     if direct and model.having is ONE:
         rates = death_rates(list(model.events.values()))
         if names := sorted(direct & model.influences(sum(rates[1:], rates[0]))):

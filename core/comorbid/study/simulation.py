@@ -137,7 +137,7 @@ def _solver_warnings(appraisal: Appraisal, expected: Expected) -> list[str]:
     worst = max(_worst(expected, kind, strategies) for kind, strategies in among.items())
     coarse = (
         f"The cohort solver's steps may leave an error of {worst:.0%} in a main result or "
-        "increment. Raise solver.tunnels, the steps in a year, to 8 or more."
+        "increment. Raise solver.tunnels, the steps in a year, which is 2 or 4 by default."
     )
     return [*expected.warnings, *[coarse] * (worst > _COARSE)]
 

@@ -80,12 +80,8 @@ def declare(d: Disease) -> None:
 
 def _prevalence(d: Disease, shares: Mapping[str, Expr]) -> dict[str, Expr]:
     """Each stage at entry. They divide `prevalence_any`, unless a study gives only stages."""
-
-    def given(name: str) -> bool:
-        return d._setting["parameters"][f"prevalence_{name}"].data is not None
-
     stages = {e: d.prevalence(f"after_{e}", from_age=FIRST_AGE) for e in NONFATAL}
-    if not given("any") and any(given(f"after_{e}") for e in NONFATAL):
+    if not d.given("prevalence_any") and any(d.given(f"prevalence_after_{e}") for e in NONFATAL):
         return stages
     weights = {e: when(sum(stages.values()) > 0, stages[e], shares[e]) for e in NONFATAL}
     scale = d.prevalence("any", from_age=FIRST_AGE) / maximum(sum(weights.values()), 1e-300)

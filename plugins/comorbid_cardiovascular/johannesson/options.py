@@ -16,8 +16,7 @@ def optional(d: Disease, name: str, like: str | None = None) -> Expr | None:
 
     Twelve profiles that nobody asked for would make every life a hundred times slower.
     """
-    study = d._setting
-    if study["parameters"][name].data is None:
+    if (given := d.given(name)) is None:
         return None
-    entries = study.files.toml(Path(__file__).with_name("optional.toml"))
+    entries = given.files.toml(Path(__file__).with_name("optional.toml"))
     return d.parameter(name, entries[like or name])
