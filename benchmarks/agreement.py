@@ -2,6 +2,7 @@
 
 import warnings
 from time import perf_counter
+from typing import Any
 
 import polars as pl
 
@@ -14,7 +15,7 @@ HEART_ALONE = {
     "strategies.all": ["heart.statin"],
 }
 EXAMPLES = "three-chains", "johannesson-1991", "norcad-2008", "barton-2011"
-STUDIES = {name: {} for name in EXAMPLES} | {"youn-2019": HEART_ALONE}
+STUDIES: dict[str, dict[str, Any]] = {name: {} for name in EXAMPLES} | {"youn-2019": HEART_ALONE}
 
 
 def distances(solved: comorbid.Results, lived: comorbid.Results) -> pl.Series:
@@ -34,7 +35,7 @@ def main() -> None:
         seconds = perf_counter() - start
         apart = distances(solved, study.with_overrides({"solver.method": "individual"}).run())
         print(
-            f"{name}: {len(apart)} figures, at most {apart.max():.1f} standard errors apart; "
+            f"{name}: {len(apart)} figures, at most {max(apart):.1f} standard errors apart; "
             f"solver_error {solved.manifest.get('solver_error', 0):.3%}; {seconds:.1f} s",
             flush=True,
         )

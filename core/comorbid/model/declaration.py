@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import pairwise, product
+from math import prod
+from typing import Any, TypeAlias
 
-from comorbid.model.expression import ONE, ZERO, Expr
+from comorbid.model.expression import ONE, ZERO, Expr, expr, rewrite, walk
+
+Sets: TypeAlias = tuple[tuple[str, Expr], ...]
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Event:
     began: str | None = None  # a variable to keep at the time `when` last became true
     on: tuple[str, ...] = ()
     chance: Expr = ONE
-    sets: tuple[tuple[str, Expr], ...] = ()  # all computed from the state before the event
+    sets: Sets = ()  # all computed from the state before the event
     costs: tuple[Cost, ...] = ()
     fatal: bool = False
     population_rate: Expr | None = None  # what the rate must average among those at risk
@@ -90,3 +94,19 @@ class Declaration:
             yield from (cost.amount for cost in event.costs)
             if event.population_rate is not None:
                 yield event.population_rate
+
+
+def alternatives(sets: Sets) -> Iterator[tuple[Expr, Sets]]:
+    """Each way that the draws among these values can fall, with its probability."""
+    draws = [e for e in walk(*(value for _, value in sets)) if e.op == "choose"]
+    ways = [
+        [
+            (expr(level), high - low)
+            for level, (low, high) in zip(e.value[1], pairwise([ZERO, *e.args, ONE]), strict=True)
+        ]
+        for e in draws
+    ]
+    for way in product(*ways):
+        levels = {draw: level for draw, (level, _) in zip(draws, way, strict=True)}
+        fixed = tuple((name, rewrite(value, levels.get)) for name, value in sets)
+        yield prod((share for _, share in way), start=ONE), fixed

@@ -13,6 +13,19 @@ from comorbid.model.parameters import SEXES, Array, Table
 
 
 @dataclass(frozen=True, eq=False)
+class Listed:
+    """Kinds of people that a study lists. Each array has a value for each kind."""
+
+    weights: Array
+    sexes: Array
+    ages: Array  # the lowest
+    spreads: Array  # the years over which their ages are spread
+    known: Array  # a bit for each of `conditions` that is known of them
+    present: Array  # and for each that they have
+    conditions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Population:
     """Who enters, and how long they are followed."""
 
@@ -20,6 +33,8 @@ class Population:
     exact_age: float | None  # otherwise ages are spread evenly within each year
     year: int | None
     horizon: float | None
+    listed: Listed | None = None  # who enters, where the study says more than their shares
+    frozen: bool = False  # whether the calendar stays at the year of entry
 
     @property
     def max_age(self) -> int:
@@ -36,6 +51,8 @@ class Population:
     @property
     def years(self) -> int:
         """How many calendar years anyone can be alive in."""
+        if self.frozen:
+            return 1
         return ceil(min(self.max_age - self.youngest, self.horizon or np.inf)) + 1
 
 

@@ -83,9 +83,9 @@ def comorbid_demography(country: str, year: int) -> Demography | None:
 
 @hookspec(firstresult=True)
 def comorbid_link(
-    model: Model, correlations: Setting, calibrate: bool
+    model: Model, correlations: Setting, calibrate: bool, targets: Setting
 ) -> Callable[[Sampler], Linked] | None:
-    """Check a study's correlations without simulating, and return what will calibrate them.
+    """Check the correlations and targets without simulating, and return what will calibrate them.
 
     One that an override removed is still in the list, with no data.
     """

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 
+import numpy as np
+
+from comorbid.model.deaths import death_rates
 from comorbid.model.declaration import Declaration, Event, Tilt
 from comorbid.model.entry import entry_shares
 from comorbid.model.expression import ONE, ZERO, Expr, Uses, needed, node
@@ -66,6 +69,10 @@ class Model:
         assert found.rate is not None
         return when(found.when, found.rate, 0)
 
+    def death_rate(self, deaths: Collection[str]) -> Expr:
+        """A person's rate of dying of these fatal events, whether others trigger them or not."""
+        return sum(death_rates(self._all_events(), deaths), ZERO)
+
     def by_age(self, e: Expr) -> Array:
         """An expression of age, sex and parameters as [sex, age], in the year of entry."""
         return Grid(self.population, self.values, 1).full(e)[:, 0]
@@ -116,6 +123,19 @@ class Model:
             if key != disease and needed([self.having], sources) & set(other.variables):
                 kept[key] = Declaration(other.variables, {}, {})  # only to choose the subgroup
         return replace(self, diseases=dict(sorted(kept.items())))
+
+    def in_year_of_entry(self) -> Model:
+        """With the calendar stopped, so that the first year's inputs hold for life."""
+        return replace(self, population=replace(self.population, frozen=True))
+
+    def birth_cohort(self) -> Model:
+        """People followed for life from the lowest age, under the first year's inputs."""
+        old = self.population
+        shares = np.zeros(old.shares.shape)
+        shares[old.sexes, old.youngest] = 1 / len(old.sexes)
+        start = old.youngest if old.exact_age is None else old.exact_age
+        population = Population(shares, float(start), old.year, None, frozen=True)
+        return replace(self, population=population)
 
     def _switches(self) -> dict[str, float]:
         offered = {f"{name}#offered": float(name in self.offered) for name in self.treatments}

@@ -8,6 +8,7 @@ from operator import and_
 
 from comorbid.engine.faults import check_bounds
 from comorbid.errors import InputError, suggest
+from comorbid.model.deaths import death_rates
 from comorbid.model.disease import NAME, Disease
 from comorbid.model.expression import ONE, Expr
 from comorbid.model.grid import Grid
@@ -15,7 +16,6 @@ from comorbid.model.model import Model
 from comorbid.model.parameters import Parameter
 from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage, read_parameter
-from comorbid.study.deaths import death_rates
 from comorbid.study.mortality import mortality_warnings
 from comorbid.study.population import read_people
 from comorbid.study.prevalence import derived_prevalence

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from comorbid.model.deaths import death_rates
 from comorbid.model.expression import ONE, Expr
 from comorbid.model.hooks import Sampler
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS, Model
 from comorbid.model.parameters import SEXES, Array, Table
-from comorbid.study.deaths import death_rates
 from comorbid.study.mortality import runs
 
 ROUGH, SIMULATED, SOLVED = 1e-2, 3e-4, 1e-6  # the share of deaths that may be out of place

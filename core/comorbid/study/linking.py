@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from comorbid.model.deaths import death_rates
 from comorbid.model.expression import ONE, walk
 from comorbid.model.hooks import Linked, Relink, Sampler
 from comorbid.model.model import Model
 from comorbid.model.parameters import Array
-from comorbid.study.deaths import death_rates
 from comorbid.study.life_table import Calibrator, Fit, bias_of, measure
 from comorbid.study.prevalence import derived_prevalence
 

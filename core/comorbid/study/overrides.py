@@ -12,7 +12,7 @@ import numpy as np
 
 from comorbid.errors import InputError, suggest
 from comorbid.model.settings import Key, Setting, dotted
-from comorbid.study.schema import StudySpec
+from comorbid.study.schema import NUMBERED, StudySpec
 
 _PART = re.compile(r'\s*(?:"([^"]+)"|([^.\[\]"\s]+))((?:\[\d+\])*)\s*(?:\.(?=.)|$)')
 
@@ -57,9 +57,9 @@ def apply_overrides(root: Setting, overrides: Mapping[str, Any], how: str) -> Se
             if not last:
                 place = place[part] if listed else place.setdefault(part, {})
             elif value is None and listed:
-                # Positions stay as written. A correlation's is its name, so its gap is kept.
+                # Positions stay as written. Where one is a name, its gap is kept.
                 place[part] = None
-                shortened += [place] * (key[:-1] != ("correlations",))
+                shortened += [place] * (len(key) != 2 or key[0] not in NUMBERED)
             elif value is None:
                 del place[part]
             else:
@@ -97,7 +97,7 @@ def apply_scenario(root: Setting, name: str) -> Setting:
         if keys & {"value", "female", "male"}:
             merged = keys == {"value"} and isinstance(old, dict) and "value" in old
         else:
-            merged = bool(keys) and (text == "correlations" or isinstance(old, dict | None))
+            merged = bool(keys) and (text in NUMBERED or isinstance(old, dict | None))
         if merged:
             for key, inner in value.items():
                 yield from leaves(f'{text}."{key}"' if " " in key else f"{text}.{key}", inner)
@@ -130,7 +130,8 @@ def _split(text: str) -> Key:
         if not (found := _PART.match(text, position)):
             raise InputError(f'"{text}" is not a key. Write one like economics.discount.')
         name = found[1] or found[2]
-        parts.append(int(name) if parts == ["correlations"] and name.isdecimal() else name)
+        numbered = len(parts) == 1 and parts[0] in NUMBERED and name.isdecimal()
+        parts.append(int(name) if numbered else name)
         parts += map(int, re.findall(r"\d+", found[3]))
         position = found.end()
     return tuple(parts)

@@ -7,6 +7,7 @@ from pydantic import Field
 from comorbid.model.settings import Schema, Setting
 
 FORMAT = 1
+NUMBERED = "correlations", "targets", "trends", "rollouts"  # lists whose places name inputs
 
 Age = Annotated[int, Field(ge=0)]
 
@@ -15,6 +16,7 @@ class PopulationSpec(Schema):
     size: Annotated[int, Field(ge=1, le=10**12)] = 100_000
     country: str | None = None
     counts: Any = None
+    people: str | None = None
     life_table: Any = None
     year: Annotated[int, Field(ge=0, le=9999)] | None = None
     ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
@@ -54,6 +56,13 @@ class SolverSpec(Schema):
     tunnels: Annotated[int, Field(ge=2, le=1024, multiple_of=2)] | None = None
 
 
+class ProjectionSpec(Schema):
+    until: Annotated[int, Field(ge=0, le=9999)] | None = None
+    entrants: Any = None
+    migration: bool | None = None
+    compare: bool = False
+
+
 class UncertaintySpec(Schema):
     joint: dict[str, dict[str, Any]] = Field(default_factory=dict)
     groups: dict[str, Annotated[list[str], Field(min_length=1)]] = Field(default_factory=dict)
@@ -70,6 +79,10 @@ class StudySpec(Schema):
     tables: list[str] = Field(default_factory=list)
     diseases: dict[str, dict[str, Any]]
     correlations: list[dict[str, Any] | None] = Field(default_factory=list)  # None once removed
+    targets: list[dict[str, Any] | None] = Field(default_factory=list)
+    trends: list[dict[str, Any] | None] = Field(default_factory=list)
+    rollouts: list[dict[str, Any] | None] = Field(default_factory=list)
+    projection: ProjectionSpec = Field(default_factory=ProjectionSpec)
     strategies: Annotated[dict[str, list[str]], Field(min_length=1)] = Field(
         default_factory=lambda: dict[str, list[str]](baseline=[])
     )

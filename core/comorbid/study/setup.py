@@ -56,6 +56,7 @@ class Setup:
         self._solve = source.registry.hook.comorbid_link(
             model=self.assembly.model,
             correlations=root["correlations"],
+            targets=root["targets"],
             calibrate=self.spec.linking.calibrate,
         )
         if self._solve is None:

@@ -8,9 +8,9 @@ from operator import add, mul
 
 from comorbid.engine.cohort.facts import Facts, UnsolvableError
 from comorbid.engine.cohort.folding import Folder, State, tunnel
-from comorbid.engine.cohort.rules import Rules, Sets, alternatives
+from comorbid.engine.cohort.rules import Rules
 from comorbid.engine.plan import cost_account
-from comorbid.model.declaration import Event
+from comorbid.model.declaration import Event, Sets, alternatives
 from comorbid.model.expression import NOW, ONE, ZERO, Expr, Uses, expr
 
 ENTERED = "#entered"

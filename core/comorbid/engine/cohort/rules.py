@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
 from math import floor, prod
 
 from comorbid.engine.cohort.facts import Facts, UnsolvableError
 from comorbid.engine.plan import Blueprint, Flow, is_immediate
-from comorbid.model.declaration import Event
+from comorbid.model.declaration import Event, Sets
 from comorbid.model.expression import (
     INSTANT,
     LONG_AGO,
@@ -26,7 +25,6 @@ from comorbid.model.expression import (
 )
 from comorbid.model.functions import minimum, when
 
-Sets = tuple[tuple[str, Expr], ...]
 _ANSWERED, _OPEN, _MISSED = map(expr, range(3))  # an event that is timed from another
 
 
@@ -75,22 +73,6 @@ def read_rules(blueprint: Blueprint, facts: Facts) -> Rules:
 
     events = [replace(event, sets=kept(event.sets)) for event in events]
     return Rules(tuple(entry.items()), admitted, events, flows, uniforms)
-
-
-def alternatives(sets: Sets) -> Iterator[tuple[Expr, Sets]]:
-    """Each way that the draws among these values can fall, with its probability."""
-    draws = [e for e in walk(*(value for _, value in sets)) if e.op == "choose"]
-    ways = [
-        [
-            (expr(level), high - low)
-            for level, (low, high) in zip(e.value[1], pairwise([ZERO, *e.args, ONE]), strict=True)
-        ]
-        for e in draws
-    ]
-    for way in product(*ways):
-        levels = {draw: level for draw, (level, _) in zip(draws, way, strict=True)}
-        fixed = tuple((name, rewrite(value, levels.get)) for name, value in sets)
-        yield prod((share for _, share in way), start=ONE), fixed
 
 
 def _decided(part: Expr, facts: Facts) -> Expr | None:

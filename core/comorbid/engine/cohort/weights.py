@@ -29,7 +29,7 @@ class Weights:
         places = groupby(np.flatnonzero(self.varies).tolist(), lambda i: id(rows[i]))
         self._varying = [list(same) for _, same in places]
         formulas = [rows[same[0]] for same in self._varying]
-        self.yearly = any(e.uses & Uses.YEAR for e in formulas)
+        self.yearly = len(grid.year) > 1 and any(e.uses & Uses.YEAR for e in formulas)
         self.smooth = any(e.uses & Uses.PERSON for e in formulas)
         tests = (e for e in walk(*formulas) if e.op in ("lt", "le", "eq"))
         self.compared = sorted({name for test in tests for name in tunnels_in(test)})
@@ -94,7 +94,7 @@ class _Stretches(Grid):
     ) -> None:
         vars(self).update(vars(weights._grid), _known={})
         self.sex, self.age = cohorts.sexes, np.minimum(times.ages[part], self.age[-1])
-        self.year = self.year[0] + times.years[part, None]
+        self.year = self.year[0] + times.years[part, None] * weights.yearly
         self._start, self._offset = times.starts[part, None], times.offsets[part, None]
         self._length = (times.ends[part, None] - self._start) * (not instants)
         self._tunnels, self._cycles = weights._tunnels, cycles

@@ -1,11 +1,10 @@
 """A person's present rate of dying of the diseases, counting the deaths that events trigger."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TypeAlias
 
-from comorbid.engine.cohort.rules import alternatives
 from comorbid.errors import InputError
-from comorbid.model.declaration import Event
+from comorbid.model.declaration import Event, alternatives
 from comorbid.model.expression import NOW, ONE, ZERO, Expr, Uses, node, rewrite, variables_in
 from comorbid.model.functions import when
 
@@ -13,27 +12,34 @@ _Changes: TypeAlias = Mapping[str, Expr]  # variables, in terms of the state bef
 _LONGEST = 20  # events that trigger each other
 
 
-def death_rates(events: Sequence[Event]) -> list[Expr]:
-    """A part for each event that has a rate and can end in death."""
-    deadly = {event.name for event in events if event.fatal}
-    while more := {c for e in events if e.name in deadly for c in e.on} - deadly:
-        deadly |= more
+def death_rates(events: Sequence[Event], counted: Collection[str] | None = None) -> list[Expr]:
+    """A part for each event that has a rate and can end in death, or in one of those counted."""
+    fatal = {event.name for event in events if event.fatal}
+    counted = fatal if counted is None else counted
+    # A death that is not counted can still come first, in the same instant.
+    causes = _causes(events, set(counted))
     for event in events:
-        if event.name in deadly and event.delay is not None:
+        if event.name in causes and event.delay is not None:
             raise InputError(
                 f"{event.name} brings death after a fixed delay, which has no rate to calibrate. "
                 'Give it a rate or a survival distribution, or use "subtract" or "add".'
             )
-    chains = _Chains(events, deadly)
+    chains = _Chains(events, _causes(events, fatal), counted)
     return [
         when(event.when, event.rate * chains.fatality(event, {}, (), 0), 0)
         for event in events
-        if event.name in deadly and event.rate is not None
+        if event.name in causes and event.rate is not None
     ]
 
 
+def _causes(events: Sequence[Event], deadly: set[str]) -> set[str]:
+    while more := {c for e in events if e.name in deadly for c in e.on} - deadly:
+        deadly = deadly | more
+    return deadly
+
+
 class _Chains:
-    def __init__(self, events: Sequence[Event], deadly: set[str]) -> None:
+    def __init__(self, events: Sequence[Event], deadly: set[str], counted: Collection[str]) -> None:
         """Of the harmless followers, only those that change what a deadly one reads matter."""
         kept = {event.name: event for event in events if event.on and event.name in deadly}
         while True:
@@ -49,11 +55,11 @@ class _Chains:
             if more.keys() <= kept.keys():
                 break
             kept |= more
-        self._kept, self._deadly = dict(sorted(kept.items())), deadly
+        self._kept, self._deadly, self._counted = dict(sorted(kept.items())), deadly, counted
 
     def fatality(self, event: Event, state: _Changes, pending: Sequence[str], depth: int) -> Expr:
         if event.fatal:
-            return ONE
+            return ONE if event.name in self._counted else ZERO
         if depth > _LONGEST:
             raise InputError(f"{event.name} can trigger itself without end. Break that circle.")
         followers = [other for other in self._kept.values() if event.name in other.on]
@@ -72,7 +78,11 @@ class _Chains:
             if chance is ZERO:
                 return self._then(rest, state, pending, depth)
             due = sorted([*pending, event.name])
-            met = ONE if event.fatal else self._then(rest, state, due, depth)
+            met = (
+                self.fatality(event, state, due, depth)
+                if event.fatal
+                else self._then(rest, state, due, depth)
+            )
             spared = ZERO if chance is ONE else self._then(rest, state, pending, depth)
             return met if met is spared else chance * met + (1 - chance) * spared
         if self._deadly.isdisjoint(pending):
