@@ -72,7 +72,7 @@ EVENTS, STATES = "diseases.copd.events", "diseases.copd.states"
         ("discount = 0.035", "horizon = nan", "economics.horizon", "finite"),
         ("discount = 0.035", 'currency = "EUR"', "economics.exchange", "exchange.GBP"),
         ("reference = []", 'utility = "multiplie"', "linking.utility", '"multiply"'),
-        ("reference = []", 'mortality = "calibrated"', "linking.mortality", '"subtract"'),
+        ("reference = []", 'mortality = "calibrated"', "linking.mortality", '"calibrate"'),
         ("reference = []", 'reference = ["statin"]', "linking.reference[0]", '"heart.statin"'),
         ("[diseases.heart]", "[diseases.sum]", "diseases.sum", "another key"),
         ('"youn"', '"yuon"', "diseases.heart.plugin", '"youn"'),

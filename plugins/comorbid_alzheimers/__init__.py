@@ -29,6 +29,7 @@ def comorbid_diseases() -> dict[str, Callable[[Disease], None]]:
 
 def declare(d: Disease) -> None:
     p = d.parameters(Path(__file__).with_name("parameters.toml"))
+    d.country("GBR")
 
     # Onset and diagnosis. Those who enter ill are some years into the disease.
     prevalent = d.chance("prevalent", p.prevalence)

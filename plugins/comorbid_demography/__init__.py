@@ -31,6 +31,7 @@ def comorbid_demography(country: str, year: int) -> Demography:
             f"{found.name}, {year}, interpolated from age bands in every tenth year, "
             f"without the death rates of {' and '.join(map(str, skipped))}"
         ),
+        code=found.code,
     )
 
 

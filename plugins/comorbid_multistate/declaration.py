@@ -45,6 +45,9 @@ class _Declarer:
 
     def declare(self) -> None:
         d, root = self.d, self.root
+        if self.spec.country is not None:
+            with root["country"].blame():
+                d.country(self.spec.country)
         if self.spec.currency is not None:
             d.prices(self.spec.currency, self.spec.price_year)
         elif self.spec.price_year is not None:

@@ -64,6 +64,7 @@ class MultistateSpec(Schema):
     population_deaths: Any = None
     currency: str | None = None
     price_year: int | None = None
+    country: str | None = None
 
 
 def _names(states: str | list[str]) -> set[str]:

@@ -88,6 +88,29 @@ def scenarios(study: str, /, *, options: Options | None = None) -> None:
 
 
 @app.command
+def project(
+    study: str,
+    /,
+    *,
+    until: int | None = None,
+    compare: Annotated[bool | None, Parameter(negative="--no-compare")] = None,
+    draws: int | None = None,
+    options: Options | None = None,
+) -> None:
+    """Project an open population year by year: its diseases, deaths and spending.
+
+    Args:
+        study: A study file, or the name of a bundled example.
+        until: The last year. By default, the study's projection.until.
+        compare: Also project each disease alone, and add those up.
+        draws: How many draws of the inputs to make, for bands of uncertainty.
+    """
+    from comorbid.cli.analyse import analyse
+
+    analyse("project", study, options or Options(), until=until, compare=compare, draws=draws)
+
+
+@app.command
 def report(folder: Path, /) -> None:
     """Write report.html and results.xlsx from stored results.
 

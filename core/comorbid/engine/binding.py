@@ -20,8 +20,11 @@ def aligned(length: int) -> Array:
     return raw[start : start + length]
 
 
-def bind(layout: Layout, grid: Grid, discounts: dict[str, float]) -> Array:
-    """A header that holds the length of a block, then a block for each sex."""
+def bind(layout: Layout, grid: Grid, discounts: dict[str, float], listed: Array) -> Array:
+    """A header, a block for each sex, then the rows of any listed people.
+
+    The header holds the length of a block, where those rows start, and how many there are.
+    """
     heads = np.zeros((2, padded(layout.data_size)))
     offsets = heads.view(np.int64)
     # Equal rows are stored once, so that a change between equal curves is seen as no change.
@@ -46,8 +49,9 @@ def bind(layout: Layout, grid: Grid, discounts: dict[str, float]) -> Array:
                     ends[sex] += len(row)
                 offsets[sex, position + i * years + year] = rows[sex][name][0]
     block = max(ends)
-    data = aligned(WIDTH + 2 * block)
-    data[:1].view(np.int64)[0] = block
+    data = aligned(WIDTH + 2 * block + listed.size)
+    data[:3].view(np.int64)[:] = block, WIDTH + 2 * block, len(listed)
+    data[WIDTH + 2 * block :] = listed.ravel()
     for sex in (0, 1):
         content_of_sex = np.concatenate([heads[sex], *(row for _, row in rows[sex].values())])
         data[WIDTH + sex * block :][: ends[sex]] = content_of_sex

@@ -1,5 +1,7 @@
 """Draw a person: sex, age, and the state of each disease."""
 
+from collections.abc import Sequence
+from enum import IntEnum
 from math import inf
 
 from comorbid.engine import draws
@@ -7,7 +9,7 @@ from comorbid.engine.emit import INT, Operand, Val
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
 from comorbid.engine.plan import Entry
-from comorbid.model.expression import ONE, Uses, node
+from comorbid.model.expression import ONE, Expr, Uses, node
 
 ENTRANTS = node("param", value=("entrants#", "number", Uses.AGE))
 MALE_SHARE = node("param", value=("male_share#", "number", Uses.NOTHING))
@@ -16,7 +18,15 @@ AGE_GRAIN = 2.0**-42
 _MOST_TRIES = 100_000_000
 
 
-def draw_person(f: Frame, both_sexes: Val, stream: Val, number: Val) -> Val:
+class Field(IntEnum):
+    """The places in a row that describes a person, or a kind of person."""
+
+    SEX, AGE, SPREAD, KNOWN, PRESENT = range(5)
+    SHARE = 5  # of all the people listed, in the rows before this one
+    TIME, NUMBER, CELL = range(6, 9)  # in an open population: of entry, theirs, and their first
+
+
+def draw_person(f: Frame, both_sexes: Val, stream: Val, number: Val, row: Val | None = None) -> Val:
     """Fill in a new person, trying again until one is in the subgroup. Returns their data."""
     blueprint = f.plan.blueprint
     attempt, data = f.local(0, INT), f.local(both_sexes)
@@ -27,17 +37,59 @@ def draw_person(f: Frame, both_sexes: Val, stream: Val, number: Val) -> Val:
             first if blueprint.having is ONE else attempt.get().truth().select(again, first)
         )
         f.data = both_sexes.cell(8).pointer()
-        male = f.uniform("sex", "draw", 0) < Scope(f).number(MALE_SHARE)
-        f["sex"].set(male.whole())
-        f.data = f.data.cell(male.whole() * both_sexes.cell(0, INT).get()).pointer()
+        if row is None and blueprint.known is not None:
+            row = _listed(f, both_sexes)
+        if row is None:
+            f["sex"].set((f.uniform("sex", "draw", 0) < Scope(f).number(MALE_SHARE)).whole())
+        else:
+            f["sex"].set(row.cell(Field.SEX).get().whole())
+        f.data = f.data.cell(f["sex"].get() * both_sexes.cell(0, INT).get()).pointer()
         data.set(f.data)
-        f["entry_age"].set(_age(f))
+        f["entry_age"].set(_age(f) if row is None else _age_in(f, row))
         f.move_to(f.constant(0), entering=True)
-        for entry in blueprint.entries:
-            _draw_disease(f, entry)
+        if row is not None and blueprint.known:
+            _draw_to_match(f, row, blueprint.known)
+        else:
+            for entry in blueprint.entries:
+                _draw_disease(f, entry, 0)
         attempt.add(1)
         leave_if(Scope(f).truth(blueprint.having) | _give_up(f, attempt.get(), "the subgroup"))
     return data.get()
+
+
+def _listed(f: Frame, both_sexes: Val) -> Val:
+    """One of the rows at the end of the data, by its weight."""
+    rows = both_sexes.cell(both_sexes.cell(1, INT).get()).pointer()
+    low, high = f.local(0, INT), f.local(both_sexes.cell(2, INT).get())
+    u = f.uniform("row", "draw", 0)
+    with f.loop() as leave_if:
+        leave_if(high.get() - low.get() <= 1)
+        middle = (low.get() + high.get()) >> 1
+        reached = rows.cell(middle * len(Field) + Field.SHARE).get() <= u
+        low.set(reached.select(middle, low.get()))
+        high.set(reached.select(high.get(), middle))
+    return rows.cell(low.get() * len(Field)).pointer()
+
+
+def _age_in(f: Frame, row: Val) -> Val:
+    more = row.cell(Field.SPREAD).get() * f.uniform("age", "draw", 0).at_most(1 - 2 * AGE_GRAIN)
+    return ((row.cell(Field.AGE).get() + more) / AGE_GRAIN).whole().real() * AGE_GRAIN
+
+
+def _draw_to_match(f: Frame, row: Val, known: Sequence[Expr | None]) -> None:
+    """Draw the diseases until they agree with what is known. The rest then follows from that."""
+    attempt = f.local(0, INT)
+    asked, present = (row.cell(field).get().whole() for field in (Field.KNOWN, Field.PRESENT))
+    asked &= sum(1 << i for i, test in enumerate(known) if test is not None)
+    with f.loop() as leave_if:
+        for entry in f.plan.blueprint.entries:
+            _draw_disease(f, entry, attempt.get() << 32)
+        scope, found = Scope(f), f.constant(0, INT)
+        for i, test in enumerate(known):
+            found |= 0 if test is None else scope.truth(test).whole() << i
+        attempt.add(1)
+        matched = ((found ^ present) & asked).equals(0)
+        leave_if(matched | _give_up(f, attempt.get(), "the conditions in population.people"))
 
 
 def _age(f: Frame) -> Operand:
@@ -51,17 +103,17 @@ def _age(f: Frame) -> Operand:
     return age.real() + (more.at_most(1 - AGE_GRAIN) / AGE_GRAIN).whole().real() * AGE_GRAIN
 
 
-def _draw_disease(f: Frame, entry: Entry) -> None:
+def _draw_disease(f: Frame, entry: Entry, first: Operand) -> None:
     """A tilt keeps as many of the untilted draws as it can, so that linked and unlinked models
     share most of their people: it redraws only the excess, and only into states that fall short.
     """
     if entry.tilt is None:
-        return _draw_variables(f, entry, 0)
+        return _draw_variables(f, entry, first)
     attempt = f.local(0, INT)
     with f.loop() as leave_if:
         n = attempt.get()
-        _draw_variables(f, entry, n)
-        scope, u = Scope(f), f.uniform(entry.disease, "tilt", n)
+        _draw_variables(f, entry, n + first)
+        scope, u = Scope(f), f.uniform(entry.disease, "tilt", n + first)
         ratio, largest = scope.number(entry.tilt.ratio), scope.number(entry.tilt.largest)
         leave_if(n.truth().select(u * (largest - 1) < ratio - 1, (u < ratio) | (largest <= 1)))
         attempt.add(1)

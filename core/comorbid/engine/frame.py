@@ -13,7 +13,7 @@ from comorbid.engine.layout import Curves, Layout, Use
 from comorbid.engine.plan import Plan
 from comorbid.model.expression import INSTANT, Expr, Uses, node
 
-_WHOLE = {"person", "age", "entry_year_of_age", "year", "fault", "sex", "attempt"}
+_WHOLE = {"person", "age", "entry_year_of_age", "year", "fault", "sex", "period"}
 
 
 class Frame(Code):
@@ -96,13 +96,17 @@ class Frame(Code):
         blueprint = self.plan.blueprint
         return log1p(blueprint.cost_discount if kind == "cost" else blueprint.health_discount)
 
+    def calendar(self, now: Val) -> Val:
+        """From the years since the person's entry to the years since the study began."""
+        return now + self["entry_time"].get() if self.plan.blueprint.open else now
+
     def move_to(self, now: Val, entering: bool = False) -> None:
         """Set the time, and all that follows from it."""
         exact = self["entry_age"].get() + now
         age = (exact + INSTANT).whole()
         self["now"].set(now)
         self["age"].set(age)
-        self["year"].set((now + INSTANT).whole())
+        self["year"].set((self.calendar(now) + INSTANT).whole())
         self["since_birthday"].set((exact - age.real()).at_least(0))
         if entering:
             self["entry_year_of_age"].set(age)

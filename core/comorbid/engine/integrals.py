@@ -4,10 +4,11 @@ Each is an integral whose inputs are fixed between updates. An update that finds
 does nothing at all, which is why an inert disease or treatment changes no digit.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import reduce
 from math import inf
 from operator import or_
+from typing import TypeVar
 
 from comorbid.engine import draws
 from comorbid.engine.emit import Cell, Operand, Val
@@ -19,6 +20,7 @@ from comorbid.engine.smooth import Shape, walker
 from comorbid.model.expression import ZERO, Expr
 
 Walkers = dict[Hashable, Frame]
+T = TypeVar("T")
 
 
 class Integral:
@@ -67,6 +69,13 @@ class Integral:
             with plain:
                 self.settle_curve(f)
         return None
+
+    def close_year(self, f: Frame) -> None:
+        """Account for the time so far, and go on under the same inputs."""
+        with f.when((factor := self.cell(f, "factor").get()).truth()):
+            self.settle(f)
+            self.cell(f, "start").set(f["now"].get())
+            self.begin(f, factor, self.cell(f, "row").get())
 
     def walk(self, f: Frame, start: Val, stop: Val, budget: Operand = inf, force: float = 0) -> Val:
         """The smooth integral between two times, without the factor."""
@@ -174,25 +183,30 @@ class Accrual(Integral):
 
     def begin(self, f: Frame, factor: Val, row: Val) -> None:
         self.check(f, factor)
-        for version, total in enumerate(f.still_to_come(row, self.use)):
+        for version, total in self._versions(f, f.still_to_come(row, self.use)):
             self.cell(f, f"base {version}").set(total)
 
     def settle_curve(self, f: Frame) -> None:
         with f.when(self.cell(f, "factor").get().truth()):
-            for version, total in enumerate(f.still_to_come(self.cell(f, "row").get(), self.use)):
+            totals = f.still_to_come(self.cell(f, "row").get(), self.use)
+            for version, total in self._versions(f, totals):
                 self._add(f, version, self.cell(f, f"base {version}").get() - total)
 
     def settle_smooth(self, f: Frame) -> None:
-        for version, force in enumerate((0, f.force(self.use))):
+        for version, force in self._versions(f, (0, f.force(self.use))):
             start = self.cell(f, "start").get()
             self._add(f, version, self.walk(f, start, f["now"].get(), force=force))
+
+    def _versions(self, f: Frame, both: Sequence[T]) -> Iterable[tuple[int, T]]:
+        """Plain, then discounted. An open population needs only the first."""
+        return enumerate(both[:1] if f.plan.blueprint.open else both)
 
     def _add(self, f: Frame, version: int, area: Val) -> None:
         f["account", self.item.flow.account, version].add(self.cell(f, "factor").get() * area)
 
 
 class Tally(Integral):
-    """An integral summed over people by sex and age, for calibration."""
+    """An integral summed over people by sex and age, and in an open population by year."""
 
     def __init__(self, item: Item, walkers: Walkers, position: int) -> None:
         super().__init__(item, "value", item.flow.account, item.flow.amount, walkers)
@@ -207,7 +221,10 @@ class Tally(Integral):
     def _by_age(self, f: Frame, smooth: bool) -> None:
         factor, row, start = (self.cell(f, name).get() for name in ("factor", "row", "start"))
         born, now = f["entry_age"].get(), f["now"].get()
-        first = (f["sex"].get() + 2 * self._position) * f.layout.row.section
+        place = f["sex"].get() + 2 * self._position
+        if f.plan.blueprint.open:
+            place = place * f.layout.years + f["period"].get()
+        first = place * f.layout.row.section
         with f.when(factor.truth()), f.count((born + start).whole(), f["age"].get() + 1) as age:
             a, b = (age.real() - born).at_least(start), (age.real() + 1 - born).at_most(now)
             area = self.walk(f, a, b) if smooth else f.section(row, 0, age) * (b - a)

@@ -3,18 +3,20 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from graphlib import TopologicalSorter
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from comorbid.engine import native
 from comorbid.engine.binding import aligned, bind
-from comorbid.engine.entry import ENTRANTS, MALE_SHARE
+from comorbid.engine.census import write_census
+from comorbid.engine.entry import ENTRANTS, MALE_SHARE, Field
 from comorbid.engine.loop import BATCH, write_program
 from comorbid.engine.plan import Blueprint, Entry, Flow
 from comorbid.errors import InputError
 from comorbid.model.expression import variables_in
-from comorbid.model.grid import Grid
+from comorbid.model.grid import Grid, Listed
 from comorbid.model.model import Model
 from comorbid.model.parameters import Array, Table
 
@@ -26,7 +28,7 @@ class Kernel:
     columns: tuple[str, ...]
     events: tuple[str, ...]
     memory: int
-    tallies: tuple[int, int, int]  # where they start, how many there are, and their length
+    tallies: tuple[int, ...]  # where they start, then their shape
     fault_age: int
     faults: tuple[str, ...]
 
@@ -57,6 +59,14 @@ class Kernel:
         """Each person's outcomes as [column, person], and the tallies."""
         return self._live(stream, first, count, np.zeros(2))
 
+    def census(self, stream: int, people: Array, totals: Array) -> Array:
+        """Add an open population's rows of people to [cell, column]. Returns the tallies."""
+        live, memory = native.function(self.text, "live", 7), aligned(self.memory)
+        places = memory.ctypes.data, self.data.ctypes.data
+        if fault := live(*places, stream, 0, len(people), totals.ctypes.data, people.ctypes.data):
+            raise self.refuse(fault, memory)
+        return self.read_tallies(memory)
+
     def _live(self, stream: int, first: int, count: int, log: Array) -> tuple[Array, Array]:
         live, memory = native.function(self.text, "live", 7), aligned(self.memory)
         output = np.empty((-(-count // BATCH), len(self.columns), BATCH))
@@ -73,9 +83,9 @@ class Kernel:
         vars(self).update(state, data=data)
 
     def read_tallies(self, memory: Array) -> Array:
-        """As [tally, sex, age]."""
-        start, count, length = self.tallies
-        return memory[start : start + 2 * count * length].reshape(count, 2, length).copy()
+        """As [tally, sex, age] or, in an open population, [tally, sex, year, age]."""
+        start, *shape = self.tallies
+        return memory[start : start + prod(shape)].reshape(shape).copy()
 
 
 def blueprint_of(model: Model, flows: Iterable[Flow], discounts: Mapping[str, float]) -> Blueprint:
@@ -91,26 +101,51 @@ def blueprint_of(model: Model, flows: Iterable[Flow], discounts: Mapping[str, fl
         population.horizon,
         discounts["cost"],
         discounts["health"],
+        None
+        if (listed := population.listed) is None
+        else (*map(model.conditions.get, listed.conditions),),
+        population.open,
     )
 
 
 def build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
-    program = write_program(blueprint_of(model, flows, discounts), model.population.years)
-    shares = model.population.shares
+    population, shares = model.population, model.population.shares
+    write = write_census if population.open else write_program
+    program = write(blueprint_of(model, flows, discounts), population.years)
     by_sex = shares.sum(axis=1, keepdims=True)
     values = {**model.values, MALE_SHARE.name: float(by_sex[1, 0] / by_sex.sum())}
     values[ENTRANTS.name] = Table.by_age(shares / np.where(by_sex > 0, by_sex, 1))
-    layout = program.layout
+    layout, tallies = program.layout, sum(flow.kind == "tally" for flow in flows)
+    listed = np.zeros(0) if population.open or not population.listed else rows_of(population.listed)
     return Kernel(
         program.text,
-        bind(layout, Grid(model.population, values), dict(discounts)),
+        bind(layout, Grid(population, values), dict(discounts), listed),
         program.columns,
         program.events,
         layout.size,
-        (layout.cells["tallies"], sum(f.kind == "tally" for f in flows), layout.row.section),
+        (
+            layout.cells["tallies"],
+            tallies,
+            2,
+            *[layout.years] * population.open,
+            layout.row.section,
+        ),
         layout.cells["fault_age"],
         program.faults,
     )
+
+
+def rows_of(listed: Listed) -> Array:
+    rows = np.zeros((len(listed.weights), len(Field)))
+    rows[:, : Field.SHARE].T[:] = (
+        listed.sexes,
+        listed.ages,
+        listed.spreads,
+        listed.known,
+        listed.present,
+    )
+    rows[1:, Field.SHARE] = np.cumsum(listed.weights)[:-1] / listed.weights.sum()
+    return rows
 
 
 def _entries(model: Model) -> list[Entry]:

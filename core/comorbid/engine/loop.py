@@ -40,10 +40,12 @@ class Program:
 
 @lru_cache(maxsize=64)
 def write_program(blueprint: Blueprint, years: int) -> Program:
-    return _Writer(Plan(blueprint), Layout(Row(blueprint.max_age), years)).program()
+    return Writer(Plan(blueprint), Layout(Row(blueprint.max_age), years)).program()
 
 
-class _Writer:
+class Writer:
+    """Writes the loop of a closed cohort, with a column of outcomes for each person."""
+
     def __init__(self, plan: Plan, layout: Layout) -> None:
         self.plan, self.layout, self.module = plan, layout, ir.Module()
         self.tallies = [item for item in plan.flows if item.flow.kind == "tally"]
@@ -55,10 +57,12 @@ class _Writer:
         self.due += [event.name for event in plan.events]
         for what in (*self.due, *range(len(self.due), padded(len(self.due)))):
             layout.place(("due", what))
-        layout.place("tallies", 2 * layout.row.section * len(self.tallies))
+        periods = layout.years if plan.blueprint.open else 1
+        layout.place("tallies", 2 * periods * layout.row.section * len(self.tallies))
         self.per_life = layout.size  # what is placed from here on starts each life at 0
         for name in ("fault", "fault_age"):
             layout.place(name)
+        self._reserve()
         self.integrals = self._integrals()
         self.updates = {item: self._update(item) for item in plan.items}
 
@@ -66,12 +70,10 @@ class _Writer:
         life, columns = self._life()
         extra = [INT, INT, INT, POINTER, POINTER]
         f = Frame(self.module, self.plan, self.layout, "live", extra, INT, public=True)
-        stream, first, count, output, log = f.extra
         clear, both_sexes = f.another("clear"), f.data
-        with f.count(0, count) as i:
+        with f.count(0, f.extra[2]) as i:
             f.call(clear, f.memory, both_sexes)
-            data = draw_person(f, both_sexes, stream, first + i)
-            f.call(life, f.memory, data, first + i, output.cell(i).pointer(), log)
+            f.call(life, f.memory, *self._person(f, both_sexes, i))
             with f.when(f["fault"].get().truth(), likely=False):
                 f.give(f["fault"].get())
         f.give(0)
@@ -79,6 +81,15 @@ class _Writer:
         events = tuple(event.name for event in self.plan.events)
         faults = tuple(map(describe, self.layout.faults))
         return Program(str(self.module), self.layout, columns, events, faults)
+
+    def _reserve(self) -> None:
+        """Place whatever must lie side by side."""
+
+    def _person(self, f: Frame, both_sexes: Val, i: Val) -> tuple[Val, Val, Val, Val]:
+        """Draw them, and give their data, number, output and log."""
+        stream, first, _, output, log = f.extra
+        data = draw_person(f, both_sexes, stream, first + i)
+        return data, first + i, output.cell(i).pointer(), log
 
     def _integrals(self) -> dict[Item, Integral]:
         walkers: Walkers = {}
@@ -116,7 +127,7 @@ class _Writer:
         blueprint = self.plan.blueprint
         f = Frame(self.module, self.plan, self.layout, "life", [INT, POINTER, POINTER])
         lifespan = blueprint.max_age - f["entry_age"].get()
-        end = lifespan.at_most(blueprint.horizon or inf)
+        end = lifespan.at_most((blueprint.horizon or inf) - f.calendar(f.constant(0)))
         f["end"].set(end)
         f.due("#end").set(end)
         entering = Scope(f)
@@ -126,7 +137,7 @@ class _Writer:
         stops, over = f.local(0, INT), f.local(0, BOOL)
         with f.loop() as leave_if:
             slot = self._earliest(f)
-            f.move_to(f.memory.cell(slot).get().at_least(f["now"].get()))
+            self._arrive(f, slot, f.memory.cell(slot).get().at_least(f["now"].get()))
             stops.add(1)
             too_many = stops.get() > MOST_STOPS
 
@@ -144,11 +155,18 @@ class _Writer:
             leave_if(over.get())
         for item in self.plan.flows:
             self.integrals[item].settle(f)
+        columns = self._write_out(f, noted)
+        f.give()
+        return f, columns
+
+    def _arrive(self, f: Frame, slot: Val, time: Val) -> None:
+        f.move_to(time)
+
+    def _write_out(self, f: Frame, noted: dict[str, Val]) -> tuple[str, ...]:
         columns = self._outcomes(f) | noted
         for i, value in enumerate(columns.values()):
             f.extra[1].cell(i * BATCH).set(value)
-        f.give()
-        return f, tuple(columns)
+        return tuple(columns)
 
     def _earliest(self, f: Frame) -> Val:
         """The first slot that is due at the earliest moment. Rounding must not decide a tie."""

@@ -13,11 +13,13 @@ NEW_YEAR = node("year")
 
 @dataclass(frozen=True)
 class Flow:
-    """Something to integrate over each life, into an account or a tally; or to note at entry."""
+    """Something to integrate over each life, into an account or a tally; or to note at entry; or
+    a condition to count in an open population's census.
+    """
 
     account: str
     amount: Expr
-    kind: Literal["cost", "health", "tally", "entry"]
+    kind: Literal["cost", "health", "tally", "entry", "census"]
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Blueprint:
     horizon: float | None
     cost_discount: float
     health_discount: float
+    known: tuple[Expr | None, ...] | None = None  # where people are listed: the list's conditions
+    open: bool = False  # whether people enter at any time, and are followed by calendar year
 
     def __eq__(self, other: object) -> bool:
         return _same(self, other)
@@ -63,10 +67,11 @@ class Item:
     """One thing that is brought up to date when what it reads has changed.
 
     A timer wakes the loop when a condition of time or age changes. A stopwatch notes when an
-    event became possible. A clock holds the time of an event. A flow accrues.
+    event became possible. A clock holds the time of an event. A flow accrues. A watch
+    knows whether a condition holds.
     """
 
-    kind: Literal["timer", "stopwatch", "clock", "flow"]
+    kind: Literal["timer", "stopwatch", "clock", "flow", "watch"]
     reads: set[str | Expr] = field(default_factory=set)  # variables by name, and timers
     timer: Expr = ZERO
     event: Event = field(default_factory=lambda: Event(""))
@@ -116,9 +121,13 @@ class Plan:
             if event.began in self.variables
         ]
         self.clocks = {event.name: self._clock(event) for event in self.events if not event.on}
-        self.flows = [self._flow(flow) for flow in blueprint.flows if flow.kind != "entry"]
+        self.flows = [self._flow(x) for x in blueprint.flows if x.kind not in ("entry", "census")]
+        counted = [flow for flow in blueprint.flows if flow.kind == "census"]
+        self.watches = [Item("watch", self._reads(flow.amount), flow=flow) for flow in counted]
+        if blueprint.open:
+            self._reads(NEW_YEAR)
         self.timers = list(self._timers.values())
-        self.items = [*stopwatches, *self.timers, *self.clocks.values(), *self.flows]
+        self.items = [*stopwatches, *self.timers, *self.clocks.values(), *self.flows, *self.watches]
 
     def disturbed(self, changes: Iterable[str | Expr], own: Iterable[Item]) -> list[Item]:
         """The items to update once these variables or timers have changed."""
@@ -134,6 +143,7 @@ class Plan:
         blueprint = self.blueprint
         sources = {name: [e] for entry in blueprint.entries for name, e in entry.variables}
         roots = [blueprint.having, *(flow.amount for flow in blueprint.flows)]
+        roots += [test for test in blueprint.known or () if test is not None]
         for entry in blueprint.entries:
             roots += [entry.tilt.ratio, entry.tilt.largest] if entry.tilt else []
         for event in self.events:

@@ -13,7 +13,8 @@ def update_timer(f: Frame, timer: Expr) -> None:
     """Set the next time at which the expression changes by itself."""
     due, scope = f.due(timer), Scope(f, age=f["age"].get())
     if timer is NEW_YEAR:
-        due.set((f["year"].get() + 1).real() if f.layout.years > 1 else inf)
+        new_year = (f["year"].get() + 1).real() - f.calendar(f.constant(0))
+        due.set(new_year if f.layout.years > 1 else inf)
     elif timer.op == "passed":
         moment = scope.number(timer.args[0])
         due.set((moment > f["now"].get() + INSTANT).select(moment, inf))

@@ -61,13 +61,17 @@ class Parameters:
 class Disease:
     """Collects one disease's parameters, states, events, treatments, utilities and costs."""
 
-    def __init__(self, key: str, setting: Setting, life_table: Expr) -> None:
+    def __init__(
+        self, key: str, setting: Setting, life_table: Expr, rollouts: Mapping[str, Expr]
+    ) -> None:
         self.life_table = life_table
         """The population's death rate from all causes, at the person's age and sex."""
         self.years_since_entry = NOW
         self._key = key
         self._setting = setting
+        self._rollouts = rollouts  # the share of people whom each treatment has reached
         self._settings_read = False
+        self._country: str | None = None
         self._prices: tuple[str, int | None] | None = None
         self._parameters: dict[str, Parameter] = {}
         self._joints: dict[str, Setting] = {}
@@ -153,6 +157,12 @@ class Disease:
         if self._prices not in (None, (currency, year)):
             raise InputError("A disease has one currency and price year. Convert its costs.")
         self._prices = currency, year
+
+    def country(self, code: str) -> None:
+        """State where the disease's rates and costs are for, by its three-letter ISO code."""
+        if not (isinstance(code, str) and re.fullmatch("[A-Z]{3}", code)):
+            raise InputError(f'{code!r} is not a country\'s ISO code. Give one like "GBR".')
+        self._country = code
 
     def warn(self, message: str, about: Setting | None = None) -> None:
         """Tell the user, with the results, of something that is probably a mistake."""
@@ -273,6 +283,10 @@ class Disease:
             willing = self.uniform(f"{name}_uptake")
             selected &= willing < probability(uptake, "an uptake")
         wanted = switch(f"{self._treatments[full]}#offered") & selected
+        if (reached := self._rollouts.get(self._treatments[full])) is not None:
+            turn = f"{self._treatments[full]}#turn"
+            self._variables[turn] = node("uniform", value=turn)
+            wanted &= variable(turn) < reached
         if expr(lag) is not ZERO:
             wanted &= span(lag) <= NOW
         profile = Profile.checked(delay, rise, fraction, linger, wane, remaining)

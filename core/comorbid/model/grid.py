@@ -35,6 +35,7 @@ class Population:
     horizon: float | None
     listed: Listed | None = None  # who enters, where the study says more than their shares
     frozen: bool = False  # whether the calendar stays at the year of entry
+    open: bool = False  # whether people enter at any time. The horizon then runs from the start
 
     @property
     def max_age(self) -> int:
@@ -53,6 +54,8 @@ class Population:
         """How many calendar years anyone can be alive in."""
         if self.frozen:
             return 1
+        if self.open and self.horizon:
+            return ceil(self.horizon) + 1
         return ceil(min(self.max_age - self.youngest, self.horizon or np.inf)) + 1
 
 

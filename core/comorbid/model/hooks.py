@@ -28,6 +28,7 @@ class Demography:
     counts: Array
     death_rates: Array
     source: str
+    code: str = ""  # ISO 3166, in three letters
 
 
 @dataclass(frozen=True, eq=False)

@@ -173,16 +173,17 @@ class Model:
         """As they happen under the rule for mortality, with death from other causes last."""
         events, rate = self.events.values(), maximum(self.life_table - self._declared_deaths(), 0)
         calibrated = self.mortality_rule == "calibrate"
-        rate *= _solved(OTHER_DEATHS) if calibrated else ONE
+        others, own = (_solved(x, self.population.open) for x in (OTHER_DEATHS, DISEASE_DEATHS))
+        rate *= others if calibrated else ONE
         other = Event(OTHER_DEATH, rate=rate * self._other_ratio(), fatal=True)
-        return *(_scaled(e) if calibrated and e.fatal else e for e in events), other
+        return *(_scaled(e, own) if calibrated and e.fatal else e for e in events), other
 
 
-def _solved(name: str) -> Expr:
-    return node("param", value=(name, "number", Uses.AGE))
+def _solved(name: str, by_year: bool = False) -> Expr:
+    return node("param", value=(name, "number", Uses.AGE | Uses.YEAR if by_year else Uses.AGE))
 
 
-def _scaled(death: Event) -> Event:
+def _scaled(death: Event, factor: Expr) -> Event:
     if death.rate is None:
-        return replace(death, chance=death.chance * _solved(DISEASE_DEATHS))
-    return replace(death, rate=death.rate * _solved(DISEASE_DEATHS))
+        return replace(death, chance=death.chance * factor)
+    return replace(death, rate=death.rate * factor)

@@ -22,6 +22,7 @@ class Table:
     ages: tuple[int, ...] = (0,)
     years: tuple[int, ...] = ()
     origin: str = ""  # the file it was read from
+    unisex: bool = False  # whether it was given without a sex
 
     @classmethod
     def by_age(cls, values: Array) -> "Table":

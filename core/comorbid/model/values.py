@@ -21,6 +21,7 @@ class _Described(DistributionSpec):
     female: Any = None
     male: Any = None
     ages: list[int] | None = None
+    years: list[int] | None = None
     column: str | None = None
     unit: str | None = None
     source: str = ""
@@ -52,12 +53,12 @@ def read_parameter(
     value: float | Table
     given = setting["value"] if full else setting
     if isinstance(spec.value, str):
-        if spec.ages or spec.female is not None or spec.male is not None:
+        if spec.ages or spec.years or spec.female is not None or spec.male is not None:
             raise setting.error("a table file holds its own ages and sexes. Remove them here.")
-        value = setting.files.table(_find(given), unit, spec.column, life_table)
+        value = setting.files.table(find_file(given), unit, spec.column, life_table)
     elif spec.column is not None:
         raise setting["column"].error("only a table file has columns. Remove this key.")
-    elif spec.ages is None and spec.female is None and spec.male is None:
+    elif all(x is None for x in (spec.ages, spec.years, spec.female, spec.male)):
         value = _number(given, unit)
     else:
         value = _inline_table(setting, spec, unit)
@@ -104,7 +105,7 @@ def _number(setting: Setting, unit: str) -> float:
     return value
 
 
-def _find(setting: Setting) -> Path:
+def find_file(setting: Setting) -> Path:
     """A table's path: beside the file that names it or, for an override, in the working folder."""
     places = [setting.file.parent / setting.data, *[Path(setting.data)] * setting.overridden]
     # Unlike Path.is_file, this is false for text that is too long to be a path.
@@ -122,19 +123,24 @@ def _find(setting: Setting) -> Path:
 
 
 def _inline_table(setting: Setting, spec: _Described, unit: str) -> Table:
-    ages = spec.ages or [0]
-    if ages[0] < 0 or any(a >= b for a, b in pairwise(ages)):
-        raise setting["ages"].error("list the start of each band once, youngest first.")
+    if spec.ages is not None and spec.years is not None:
+        raise setting.error("give `ages` or `years`. For both, use a table file.")
+    along, first = ("ages", "youngest") if spec.years is None else ("years", "earliest")
+    starts = spec.ages or spec.years or [0]
+    if starts[0] < 0 or any(a >= b for a, b in pairwise(starts)):
+        raise setting[along].error(f"list the start of each band once, {first} first.")
     by_sex = spec.value is None
     if (spec.female is not None, spec.male is not None) != (by_sex, by_sex):
         raise setting.error("give either `value`, or both `female` and `male`.")
     rows = []
     for key in SEXES if by_sex else ("value", "value"):
         row = setting[key]
-        if spec.ages is None:
+        if setting[along].data is None:
             rows.append([_number(row, unit)])
-        elif isinstance(row.data, list) and len(row.data) == len(ages):
-            rows.append([_number(row[i], unit) for i in range(len(ages))])
+        elif isinstance(row.data, list) and len(row.data) == len(starts):
+            rows.append([_number(row[i], unit) for i in range(len(starts))])
         else:
-            raise row.error(f"give a list of {len(ages)} numbers, one for each of `ages`.")
-    return Table(np.array(rows)[:, None, :], tuple(ages))
+            raise row.error(f"give a list of {len(starts)} numbers, one for each of `{along}`.")
+    if spec.years is not None:
+        return Table(np.array(rows)[:, :, None], years=tuple(starts), unisex=not by_sex)
+    return Table(np.array(rows)[:, None, :], tuple(starts), unisex=not by_sex)

@@ -46,15 +46,21 @@ def tallies(model: Model) -> list[Flow]:
 
 def _at_entry(model: Model) -> list[Flow]:
     """Each disease's condition `any` or, without one, all its conditions; and how many it is."""
-    noted: dict[str, Expr] = {}
-    ill = []
-    for key, disease in model.diseases.items():
-        names = [f"{key}.any"] if f"{key}.any" in disease.conditions else sorted(disease.conditions)
-        noted |= {name: disease.conditions[name] for name in names}
-        ill += [reduce(or_, (noted[name] for name in names))] if names else []
-    if len(ill) > 1:
-        noted["diseases"] = minimum(sum(ill, ZERO), MOST_COUNTED)
+    noted = {name: model.conditions[name] for key in model.diseases for name in _main(model, key)}
+    if len(ill := illnesses(model)) > 1:
+        noted["diseases"] = minimum(sum(ill.values(), ZERO), MOST_COUNTED)
     return [Flow(AT_ENTRY + name, amount, "entry") for name, amount in noted.items()]
+
+
+def illnesses(model: Model) -> dict[str, Expr]:
+    """Whether a person has each disease that has conditions."""
+    tests = {key: [model.conditions[name] for name in _main(model, key)] for key in model.diseases}
+    return {key: reduce(or_, each) for key, each in tests.items() if each}
+
+
+def _main(model: Model, key: str) -> list[str]:
+    conditions = model.diseases[key].conditions
+    return [f"{key}.any"] if f"{key}.any" in conditions else sorted(conditions)
 
 
 def shared_claims(model: Model, disease: str) -> dict[str, Expr]:

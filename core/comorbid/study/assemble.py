@@ -16,8 +16,10 @@ from comorbid.model.model import Model
 from comorbid.model.parameters import Parameter
 from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage, read_parameter
+from comorbid.study.calendar import read_rollouts, with_trends
+from comorbid.study.listing import check_conditions
 from comorbid.study.mortality import mortality_warnings
-from comorbid.study.population import read_people
+from comorbid.study.population import People, read_people
 from comorbid.study.prevalence import derived_prevalence
 from comorbid.study.registry import Registry
 from comorbid.study.schema import StudySpec
@@ -42,19 +44,30 @@ class Assembly:
     shortfall: Mapping[str, Expr]  # who has each condition, within the study's subgroup
     joints: Mapping[str, Setting]  # each plugin's joint distributions
     warnings: tuple[str, ...]
+    people: People
+    countries: Mapping[str, str]  # where each disease's inputs are for
 
 
 def assemble(
-    root: Setting, spec: StudySpec, registry: Registry, discounts: Mapping[str, float]
+    root: Setting,
+    spec: StudySpec,
+    registry: Registry,
+    discounts: Mapping[str, float],
+    until: int | None,
 ) -> Assembly:
-    people = read_people(root["population"], spec.population, spec.economics.horizon, registry)
+    """For a projection, the model has every year's inputs, but is frozen at the first."""
+    horizon = spec.economics.horizon if until is None else None
+    people = read_people(root["population"], spec.population, horizon, registry, until)
+    rollouts = read_rollouts(root["rollouts"], spec.population.year)
+    reached = {name: rollout.reached for name, rollout in rollouts.items()}
     builders = {
-        key: _declare(key, root["diseases"][key], people.life_table.expr, registry)
+        key: _declare(key, root["diseases"][key], people.life_table.expr, reached, registry)
         for key in sorted(spec.diseases)
     }
     currency, exchange = _exchange(root["economics"], spec, builders)
     parameters = [people.life_table, people.utility, *filter(None, [people.counts])]
     parameters += exchange.values()
+    parameters += filter(None, (rollout.coverage for rollout in rollouts.values()))
     diseases = {}
     for key, builder in builders.items():
         parameters += builder._parameters.values()
@@ -64,7 +77,7 @@ def assemble(
     for parameter in parameters:
         check_coverage(parameter, people.population)
     model = Model(
-        people.population,
+        replace(people.population, frozen=until is not None),
         diseases,
         {parameter.name: parameter for parameter in parameters},
         people.life_table.expr,
@@ -73,6 +86,9 @@ def assemble(
         spec.linking.mortality,
     )
     model = replace(model, offered=_treatments(root["linking"]["reference"], model))
+    for rollout in rollouts.values():
+        rollout.setting["treatment"].one_of(model.treatments, "a treatment")
+    model = with_trends(model, root["trends"])
     if model.mortality_rule == "calibrate":
         with root["linking"]["mortality"].blame():
             death_rates(list(model.events.values()))
@@ -82,6 +98,8 @@ def assemble(
             if derived := derived_prevalence(model, [key]):
                 model = model.with_values(derived)
                 check_bounds(disease.expressions(), Grid(model.population, model.values))
+    if people.listing is not None:
+        check_conditions(people.listing, model)
     having = root["population"]["having"]
     chosen = _names(having, model.conditions, "a condition")
     model = replace(model, having=_subgroup(having, chosen, model))
@@ -103,10 +121,14 @@ def assemble(
             *(warning for builder in builders.values() for warning in builder._warnings),
             *mortality_warnings(root["diseases"], model, national),
         ),
+        people,
+        {key: builder._country for key, builder in builders.items() if builder._country},
     )
 
 
-def _declare(key: str, setting: Setting, life_table: Expr, registry: Registry) -> Disease:
+def _declare(
+    key: str, setting: Setting, life_table: Expr, rollouts: Mapping[str, Expr], registry: Registry
+) -> Disease:
     if key in _RESERVED:
         raise setting.error(f'"{key}" has a meaning in the results. Give the disease another key.')
     if not NAME.fullmatch(key):
@@ -117,7 +139,7 @@ def _declare(key: str, setting: Setting, life_table: Expr, registry: Registry) -
     overrides = setting["parameters"]
     if not isinstance(overrides.data, dict | None):
         raise overrides.error("give a table of keys, as in parameters.some_name = 20.")
-    builder = Disease(key, setting, life_table)
+    builder = Disease(key, setting, life_table, rollouts)
     with setting.blame():
         declare(builder)
     for name in () if builder._settings_read else builder.settings.data:

@@ -40,13 +40,21 @@ class Reader:
             self._text(path), self._name(path), unit, column, life_table, self.warnings
         )
 
-    def _text(self, path: Path) -> str:
-        name = self._name(path)
+    def content(self, path: Path) -> tuple[str, bytes | str]:
+        """The file's name in messages; and its bytes if it is Parquet, or else its text."""
+        raw = self._bytes(path)
+        return self._name(path), raw if raw.startswith(b"PAR1") else self._text(path)
+
+    def _bytes(self, path: Path) -> bytes:
         try:
             raw = path.read_bytes()
         except OSError as error:
-            raise LocatedError(f"{name}: {error.strerror}. Check the path.") from None
-        self.hashes[name] = sha256(raw).hexdigest()
+            raise LocatedError(f"{self._name(path)}: {error.strerror}. Check the path.") from None
+        self.hashes[self._name(path)] = sha256(raw).hexdigest()
+        return raw
+
+    def _text(self, path: Path) -> str:
+        name, raw = self._name(path), self._bytes(path)
         if raw.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")):
             raise LocatedError(f"{name}: this is not a text file. Save it as CSV in UTF-8.")
         encoding = next((e for mark, e in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")

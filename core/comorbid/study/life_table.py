@@ -11,7 +11,7 @@ from comorbid.model.expression import ONE, Expr
 from comorbid.model.hooks import Sampler
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS, Model
 from comorbid.model.parameters import SEXES, Array, Table
-from comorbid.study.mortality import runs
+from comorbid.study.mortality import EXCEED, runs
 
 ROUGH, SIMULATED, SOLVED = 1e-2, 3e-4, 1e-6  # the share of deaths that may be out of place
 _ENOUGH_YEARS = 200  # the oldest ages, with fewer person-years, share their multipliers
@@ -39,10 +39,7 @@ class Fit:
         return float((abs(self.achieved - 1) * wanted).sum() / (wanted.sum() or 1))
 
     def next_tables(self) -> Array:
-        other, disease = self.shares
-        whole = _ratio(disease, self.tables[1], 0)
-        scale = np.minimum(_ratio(np.ones_like(whole), whole, 1), 1)
-        found = np.array([_ratio(np.maximum(1 - whole, 0), other, self.tables[0]), scale])
+        found = multipliers_for(self.shares, self.tables)
         years, wanted = self.batches[:2].sum(axis=1)
         # Where the life table has no deaths, nor can the diseases.
         found[1] = np.where((years > 0) & (wanted == 0), 0, found[1])
@@ -52,7 +49,7 @@ class Fit:
         years, wanted = self.batches[:2].sum(axis=1)
         _, table, other, disease = _pooled(self.batches)
         spread = self.tables[0] * other + disease - self.achieved * table
-        noise = _ratio(spread.std(axis=0) * len(table), table.sum(axis=0), 0)
+        noise = ratio(spread.std(axis=0) * len(table), table.sum(axis=0), 0)
         noise /= max(len(table) - 1, 1) ** 0.5
         for name, multipliers in zip(_TABLES, self.tables, strict=True):
             shown = (wanted > 0) & ((name == OTHER_DEATHS) | (multipliers < 1))
@@ -79,7 +76,7 @@ class Fit:
                 if ages.any()
             )
             yield (
-                f"The diseases' deaths exceed the life table for {places}, in every year. They "
+                f"The diseases' deaths {EXCEED} for {places}, in every year. They "
                 f"are scaled down to fit, at most to {self.tables[1][scaled].min():.0%}, so nobody "
                 "there dies of any other cause. Check those rates against the life table."
             )
@@ -105,7 +102,7 @@ class Calibrator:
         bias: Array | float = 1,
     ) -> Fit:
         """`bias` corrects the shares that a small sample finds."""
-        tables, before = self._start(model), np.inf
+        tables, before = self.start(model), np.inf
         for _ in range(_MOST_ROUNDS):
             fit = measure(with_tables(model, tables), sample, extra)
             fit = replace(fit, shares=fit.shares * bias)
@@ -122,14 +119,21 @@ class Calibrator:
 
     def holding(self, sample: Sampler) -> Sampler:
         """A sampler that keeps to the multipliers found so far."""
-        return lambda model, amounts: sample(with_tables(model, self._start(model)), amounts)
+        return lambda model, amounts: sample(with_tables(model, self.start(model)), amounts)
 
-    def _start(self, model: Model) -> Array:
+    def start(self, model: Model) -> Array:
         if (known := self.latest.get(tuple(model.diseases))) is not None:
             return known
         declared = replace(model, mortality_rule="subtract")._declared_deaths()
-        share = _ratio(model.by_age(declared), model.by_age(model.life_table), 0)
+        share = ratio(model.by_age(declared), model.by_age(model.life_table), 0)
         return np.array([np.clip(1 - share, 0, 1), np.ones_like(share)])
+
+
+def multipliers_for(shares: Array, tables: Array) -> Array:
+    """Those that would meet the life table, from the shares found under the present ones."""
+    whole = ratio(shares[1], tables[1], 0)
+    scale = np.minimum(ratio(np.ones_like(whole), whole, 1), 1)
+    return np.array([ratio(np.maximum(1 - whole, 0), shares[0], tables[0]), scale])
 
 
 def with_tables(model: Model, tables: Array) -> Model:
@@ -149,7 +153,7 @@ def measure(model: Model, sample: Sampler, extra: Sequence[Expr] = ()) -> Fit:
     batches = np.array([*own[:3], own[3:].sum(axis=0)])
     _, wanted, *deaths = _pooled(batches).sum(axis=1)
     tables = np.array([x.values[:, 0] for x in tables_of(model).values() if isinstance(x, Table)])
-    return Fit(model, tables, batches, _ratio(np.array(deaths), wanted, 0), tallies[: len(extra)])
+    return Fit(model, tables, batches, ratio(np.array(deaths), wanted, 0), tallies[: len(extra)])
 
 
 def _pooled(batches: Array) -> Array:
@@ -162,10 +166,10 @@ def _pooled(batches: Array) -> Array:
     return pooled
 
 
-def _ratio(top: Array, bottom: Array, otherwise: Array | float) -> Array:
+def ratio(top: Array, bottom: Array, otherwise: Array | float) -> Array:
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
 
 
 def bias_of(small: Fit, full: Fit) -> Array:
     """What makes a small sample find the shares that the full one did."""
-    return np.where(full.shares > 0, _ratio(full.shares, small.shares, 1), 1)
+    return np.where(full.shares > 0, ratio(full.shares, small.shares, 1), 1)

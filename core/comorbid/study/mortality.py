@@ -9,6 +9,8 @@ from comorbid.model.model import Model
 from comorbid.model.parameters import SEXES
 from comorbid.model.settings import Setting
 
+EXCEED = "exceed the life table"
+
 
 def mortality_warnings(diseases: Setting, model: Model, national: bool) -> Iterator[str]:
     if model.mortality_rule == "calibrate":
@@ -41,7 +43,7 @@ def deaths_in_excess(model: Model, grid: Grid) -> Iterator[str]:
             places.append(f"{place} in {calendar}")
     if places:
         yield (
-            f"The diseases' population deaths exceed the life table for {' and '.join(places)}, "
+            f"The diseases' population deaths {EXCEED} for {' and '.join(places)}, "
             "so nobody there dies of any other cause. Check those rates against the life table."
         )
 

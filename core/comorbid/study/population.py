@@ -1,5 +1,7 @@
 """Who a study simulates, how fast they die, and how well they feel without disease."""
 
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,8 +11,10 @@ from comorbid.errors import InputError, suggest
 from comorbid.model.grid import Grid, Population
 from comorbid.model.hooks import Demography
 from comorbid.model.parameters import SEXES, Array, Parameter, Table
-from comorbid.model.settings import Setting
-from comorbid.model.values import check_coverage, read_parameter
+from comorbid.model.settings import LocatedError, Setting
+from comorbid.model.values import check_coverage, find_file, read_parameter
+from comorbid.study.files import Reader
+from comorbid.study.listing import Listing, read_listing
 from comorbid.study.registry import Registry
 from comorbid.study.schema import PopulationSpec
 
@@ -22,24 +26,41 @@ class People:
     utility: Parameter
     counts: Parameter | None
     warnings: tuple[str, ...]
+    listing: Listing | None
+    country: str  # its ISO code, where that is known
+    ages: tuple[int, int]  # the lowest and highest at entry
 
 
 def read_people(
-    setting: Setting, spec: PopulationSpec, horizon: float | None, registry: Registry
+    setting: Setting,
+    spec: PopulationSpec,
+    horizon: float | None,
+    registry: Registry,
+    until: int | None = None,
 ) -> People:
-    country = _country(setting, spec, registry)
+    """For a projection `until` some year, a country's figures are by year."""
+    country = _country(setting, spec, registry, until)
     counts = None
     if spec.counts is not None:
         counts = read_parameter(setting["counts"], "population.counts", "amount")
-    elif country is not None:
-        counts = _national("counts", country.counts, "amount", country, setting)
+    elif country:
+        counts = _national("counts", "counts", "amount", country, setting)
     if spec.life_table is not None:
         name = "population.life_table"
         deaths = read_parameter(setting["life_table"], name, "rate", life_table=True)
-    elif country is not None:
-        deaths = _national("life_table", country.death_rates, "rate", country, setting)
+    elif country:
+        deaths = _national("life_table", "death_rates", "rate", country, setting)
     else:
         raise setting.error("give a `country`, or a `life_table` (a file, or one death rate).")
+    utility = _utility(setting["utility"], registry)
+    code = next((found.code for found in country.values()), "")
+    if spec.people is not None:
+        assert isinstance(setting.files, Reader)
+        listing = read_listing(setting.files, find_file(setting["people"]))
+        population, ages = _listed(setting, spec, listing, horizon)
+        return People(
+            population, deaths, utility, counts, (*listing.warnings,), listing, code, ages
+        )
     chosen = np.zeros((2, spec.max_age))
     low, high = _age_range(setting, spec, counts)
     sexes = [SEXES.index(spec.sex)] if spec.sex else [0, 1]
@@ -48,12 +69,12 @@ def read_people(
     shares = chosen
     if counts is not None:
         check_coverage(counts, population)
-        shares = chosen * _spread(counts, deaths, population, high)
+        shares = chosen * single_ages(counts, deaths, population, high)
     if not shares.any():
         raise setting.error("the counts have nobody of this age and sex. Check `ages` and `sex`.")
     warnings = []
     if counts is not None and spec.counts is not None and spec.age is None:
-        unbounded = chosen * _spread(counts, deaths, population, spec.max_age - 1)
+        unbounded = chosen * single_ages(counts, deaths, population, spec.max_age - 1)
         if (beyond := (shares - unbounded).sum() / shares.sum()) > 0.01:
             warnings.append(
                 f"{setting['counts'].location}: everyone in the last, open band is taken to be "
@@ -61,33 +82,70 @@ def read_people(
                 f"population should not be in it. To settle this, add a row for age {high + 1}."
             )
     population = replace(population, shares=shares / shares.sum())
-    utility = _utility(setting["utility"], registry)
-    return People(population, deaths, utility, counts, tuple(warnings))
+    return People(population, deaths, utility, counts, (*warnings,), None, code, (low, high))
 
 
-def _country(setting: Setting, spec: PopulationSpec, registry: Registry) -> Demography | None:
+def _listed(
+    setting: Setting, spec: PopulationSpec, listing: Listing, horizon: float | None
+) -> tuple[Population, tuple[int, int]]:
+    if spec.age is not None:
+        raise setting["age"].error(f"{listing.file} gives everyone's age. Remove this key.")
+    listed = listing.listed
+    sexes, ages = listed.sexes.astype(int), listed.ages.astype(int)
+    low, high = spec.ages or (int(ages.min()), int(ages.max()))
+    for kind in np.flatnonzero((ages < low) | (ages > high) | (ages >= spec.max_age)):
+        key = "max_age" if ages[kind] >= spec.max_age else "ages"
+        raise listing.error(
+            kind, f"the age {ages[kind]} is outside population.{key}. Change either."
+        )
+    for kind in np.flatnonzero(sexes != SEXES.index(spec.sex)) if spec.sex else ():
+        raise listing.error(kind, f"population.sex is {spec.sex}. Remove that key, or this row.")
+    shares = np.zeros((2, spec.max_age))
+    np.add.at(shares, (sexes, ages), listed.weights / listed.weights.sum())
+    shares[np.unique(sexes), low] += 1e-300  # where a projection's entrants come in
+    return Population(shares, None, spec.year, horizon, listed), (low, high)
+
+
+def _country(
+    setting: Setting, spec: PopulationSpec, registry: Registry, until: int | None
+) -> dict[int, Demography]:
+    """By year. A projection takes one more if there is one, for those who enter in its last."""
     if spec.country is None:
-        return None
+        return {}
     if spec.year is None:
         raise setting["year"].error("a country's figures differ by year. Add one.")
-    try:
-        found: Demography | None = registry.hook.comorbid_demography(
-            country=spec.country, year=spec.year
-        )
-    except InputError as error:
-        raise setting["year" if str(error).startswith("year") else "country"].error(
-            str(error)
-        ) from None
-    if found is None:
-        raise setting["country"].error("no plugin knows it. Give `counts` and `life_table`.")
-    return found
+
+    def ask(year: int, source: Callable[[str], InputError]) -> Demography:
+        try:
+            found: Demography | None = registry.hook.comorbid_demography(
+                country=spec.country, year=year
+            )
+        except InputError as error:
+            blamed = source if str(error).startswith("year") else setting["country"].error
+            raise blamed(str(error)) from None
+        if found is None:
+            raise setting["country"].error("no plugin knows it. Give `counts` and `life_table`.")
+        return found
+
+    years = {spec.year: ask(spec.year, setting["year"].error)}
+    if until is not None:
+        for year in range(until, spec.year, -1):
+            years[year] = ask(year, lambda message: LocatedError(f"until: {message}"))
+        with suppress(InputError):
+            years[until + 1] = ask(until + 1, InputError)
+    return dict(sorted(years.items()))
 
 
 def _national(
-    name: str, values: Array, unit: str, country: Demography, setting: Setting
+    name: str, part: str, unit: str, country: Mapping[int, Demography], setting: Setting
 ) -> Parameter:
-    table, place = Table.by_age(values), setting["country"].location
-    return Parameter(f"population.{name}", table, unit, "derived", country.source, location=place)
+    values = np.stack([getattr(found, part) for found in country.values()], axis=1)
+    table, source = Table(values, tuple(range(values.shape[2]))), country[min(country)].source
+    if len(country) > 1:
+        table = replace(table, years=tuple(country))
+        source += f"; and likewise each year to {max(country)}"
+    place = setting["country"].location
+    return Parameter(f"population.{name}", table, unit, "derived", source, location=place)
 
 
 def _age_range(setting: Setting, spec: PopulationSpec, counts: Parameter | None) -> tuple[int, int]:
@@ -115,7 +173,7 @@ def _age_range(setting: Setting, spec: PopulationSpec, counts: Parameter | None)
     return low, high
 
 
-def _spread(counts: Parameter, deaths: Parameter, population: Population, oldest: int) -> Array:
+def single_ages(counts: Parameter, deaths: Parameter, population: Population, oldest: int) -> Array:
     """Counts by single age: even within a band, and by survival within the last, open one."""
     grid = Grid(population, {p.name: p.value for p in (counts, deaths)}, 1)
     people = grid.full(counts.expr)[:, 0].copy()

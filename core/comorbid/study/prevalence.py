@@ -10,8 +10,7 @@ from comorbid.engine.cohort.facts import UnsolvableError
 from comorbid.engine.cohort.solve import Method
 from comorbid.errors import InputError
 from comorbid.model.declaration import Prevalence
-from comorbid.model.expression import ONE, Expr, expr, rewrite, walk
-from comorbid.model.functions import year
+from comorbid.model.expression import ONE, walk
 from comorbid.model.grid import Population
 from comorbid.model.model import Model
 from comorbid.model.parameters import Table
@@ -40,8 +39,10 @@ def _derive(model: Model, wanted: Mapping[str, Prevalence], start: int) -> dict[
         return {name: Table.by_age(np.zeros((2, 2))) for name in wanted}
     shares = np.zeros((2, min(oldest + 2, entering.max_age)))
     shares[entering.sexes, start] = 1 / len(entering.sexes)
-    model = _in_year_of_entry(model, wanted, start)
-    model = replace(model, population=Population(shares, float(start), entering.year, None))
+    model = _all_well(model, wanted, start)
+    model = replace(
+        model, population=Population(shares, float(start), entering.year, None, frozen=True)
+    )
     sample = partial(exact_tallies, method=Method())
     amounts = [ONE, *(model.conditions[p.condition] for p in wanted.values())]
     if model.mortality_rule == "calibrate":
@@ -57,25 +58,16 @@ def _derive(model: Model, wanted: Mapping[str, Prevalence], start: int) -> dict[
     return dict(zip(wanted, map(Table.by_age, tables), strict=True))
 
 
-def _in_year_of_entry(model: Model, wanted: Mapping[str, Prevalence], start: int) -> Model:
-    """With nobody ill at first, and the rates of the year of entry at every age."""
-    ((key, disease),), first = model.diseases.items(), model.population.year or 0
-
-    def frozen(e: Expr) -> Expr:
-        return rewrite(e, {year: expr(first)}.get)
-
-    events = {name: replace(e, costs=()).rewritten(frozen) for name, e in disease.events.items()}
+def _all_well(model: Model, wanted: Mapping[str, Prevalence], start: int) -> Model:
+    """With nobody ill at first, and without what only costs states to follow."""
+    ((key, disease),) = model.diseases.items()
+    events = {name: replace(event, costs=()) for name, event in disease.events.items()}
     disease = replace(disease, events=events, costs=(), utility=ONE)
-    disease = replace(disease, other_deaths=frozen(disease.other_deaths))
     values: dict[str, float | Table] = dict.fromkeys(disease.prevalences, 0.0)
     for name in (e.name for e in walk(model.life_table, *disease.expressions()) if e.op == "param"):
-        given = model.parameters.get(name)
-        if name not in values and given and isinstance(table := given.value, Table):
-            if table.ages[0] > start:
-                raise _refusal(wanted, f"{given.label} starts at age {table.ages[0]}", start)
-            if table.years:
-                period = int(np.searchsorted(table.years, first, side="right")) - 1
-                values[name] = replace(table, values=table.values[:, [period]], years=())
+        given = None if name in values else model.parameters.get(name)
+        if given and isinstance(table := given.value, Table) and table.ages[0] > start:
+            raise _refusal(wanted, f"{given.label} starts at age {table.ages[0]}", start)
     return replace(model, diseases={key: disease}).with_values(values)
 
 

@@ -24,6 +24,7 @@ def _columns(names: str) -> dict[str, Any]:
 
 
 _ESTIMATE = "strategy versus outcome mean:f se:f low:f high:f note"
+_PROJECTED = "value:f low:f high:f se:f"
 SCHEMAS = {
     "summary": _columns("model strategy outcome mean:f se:f"),
     "increments": _columns(f"model {_ESTIMATE}"),
@@ -31,7 +32,7 @@ SCHEMAS = {
     "parameters": _columns("parameter value:f unit basis source distribution sex year:i age:i"),
     "calibration": _columns(
         "kind target given sex age:i multiplier:f wanted:f achieved:f residual:f noise:f "
-        "exposed:f risk_ratio:f"
+        "exposed:f risk_ratio:f year:i"
     ),
     "pairs": _columns(_ESTIMATE),
     "subgroups": _columns(f"grouping group people:i {_ESTIMATE}"),
@@ -52,6 +53,10 @@ SCHEMAS = {
         "versus relative:b cost_low:f cost_high:f qalys_low:f qalys_high:f"
     ),
     "scenarios": _columns(f"scenario {_ESTIMATE}"),
+    "projection": _columns(f"model strategy year:i sex age:i measure {_PROJECTED}"),
+    "yearly": _columns(f"model strategy versus year:i measure {_PROJECTED}"),
+    "expectancy": _columns(f"model strategy year:i sex age:i measure {_PROJECTED}"),
+    "growth": _columns(f"model strategy year:i measure cause {_PROJECTED}"),
 }
 DRAWS = "draws.parquet"
 # A spreadsheet runs text that begins so as a formula, unless an apostrophe comes first.
@@ -94,6 +99,10 @@ class Results:
     information: pl.DataFrame | None = None
     tornado: pl.DataFrame | None = None
     scenarios: pl.DataFrame | None = None
+    projection: pl.DataFrame | None = None
+    yearly: pl.DataFrame | None = None
+    expectancy: pl.DataFrame | None = None
+    growth: pl.DataFrame | None = None
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
 
     @property

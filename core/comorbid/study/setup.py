@@ -38,7 +38,8 @@ class Source:
 
 
 class Setup:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, until: int | None = None) -> None:
+        """`until` is the last year of a projection."""
         self.source = source
         self.reader = source.reader.copy()
         root = replace(source.file, files=self.reader)
@@ -51,7 +52,7 @@ class Setup:
         method = read_method(root["solver"], self.spec.solver, self.spec.economics.horizon)
         self.solver = Solver(self.discounts, self.spec.seed, method)
         self._close = SIMULATED if method is None else SOLVED
-        self.assembly = assemble(root, self.spec, source.registry, self.discounts)
+        self.assembly = assemble(root, self.spec, source.registry, self.discounts, until)
         self.strategies = self.assembly.strategies
         self._solve = source.registry.hook.comorbid_link(
             model=self.assembly.model,

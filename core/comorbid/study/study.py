@@ -17,6 +17,7 @@ from comorbid.model.parameters import Array, Table
 from comorbid.study import lives
 from comorbid.study.cluster import connected
 from comorbid.study.files import Reader
+from comorbid.study.projection.project import project
 from comorbid.study.registry import Registry
 from comorbid.study.results import Results
 from comorbid.study.runner import Progress, Runner, count_or
@@ -171,6 +172,24 @@ class Study:
     ) -> Results:
         """As `run`, with the main results of each of the study's scenarios."""
         return self._do(scenarios, workers, scheduler, progress)
+
+    def project(
+        self,
+        until: int | None = None,
+        *,
+        compare: bool | None = None,
+        draws: int | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: Progress | None = None,
+    ) -> Results:
+        """Follow an open population to the end of a year; by default, the study's.
+
+        compare: also project each disease alone, and add those up. By default, as the study says.
+        draws: how many draws of the inputs to make, for bands of uncertainty.
+        """
+        analysis = partial(project, until=until, compare=compare, draws=draws)
+        return self._do(analysis, workers, scheduler, progress)
 
     def people(
         self, strategy: str | None = None, *, people: int | None = None, workers: int | None = None

@@ -14,7 +14,7 @@ from comorbid.model.parameters import SEXES, Table
 from comorbid.model.settings import LocatedError
 from comorbid.model.values import out_of_range
 
-_SEX = {
+SEX_NAMES = {
     **dict.fromkeys(("female", "females", "f", "woman", "women"), 0),
     **dict.fromkeys(("male", "males", "m", "man", "men"), 1),
 }
@@ -79,7 +79,7 @@ def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
 
 def _header(cells: list[str]) -> list[str]:
     header = [cell.lower() for cell in cells]
-    if "age" not in header:
+    if "age" not in header and not _by_year_alone(header):
         other = len(header) == 1 and re.search("[;\t|]", header[0])
         remedy = "Separate the columns with commas." if other else "Make the first row the header."
         raise _Problem(f'there is no column "age" among {", ".join(cells)[:80]}. {remedy}')
@@ -87,6 +87,12 @@ def _header(cells: list[str]) -> list[str]:
         if header.count(heading) > 1:
             raise _Problem(f'the column "{heading}" is there twice. Remove or rename one.')
     return header
+
+
+def _by_year_alone(header: list[str]) -> bool:
+    """Any further column could be the age under another name."""
+    others = {heading for heading in header if heading and heading not in _KEYS}
+    return "year" in header and (len(others) == 1 or others <= SEX_NAMES.keys())
 
 
 def _value_columns(header: list[str], column: str | None, life_table: bool) -> list[str]:
@@ -104,7 +110,7 @@ def _value_columns(header: list[str], column: str | None, life_table: bool) -> l
             'a life table needs a column "mx" (death rates) or "qx" (one-year risks of death). '
             "Name the column for what it holds."
         )
-    if "sex" not in header and sorted(_SEX.get(heading, 2) for heading in others) == [0, 1]:
+    if "sex" not in header and sorted(SEX_NAMES.get(heading, 2) for heading in others) == [0, 1]:
         return others
     if len(others) == 1:
         return others
@@ -131,8 +137,10 @@ def _cells(
                 "no thousands separator, and give every column a heading."
             )
         row = dict(zip(header, cells + [""] * len(header), strict=False))
-        age, year = _whole(row, "age", line), _whole(row, "year", line) if "year" in row else -1
-        if "sex" in row and row["sex"].lower() not in _SEX:
+        age = _whole(row, "age", line) if "age" in row else 0
+        year = _whole(row, "year", line) if "year" in row else -1
+        where = f"age {age}" if "age" in row else f"year {year}"
+        if "sex" in row and row["sex"].lower() not in SEX_NAMES:
             raise _Problem(f'row {line}: the sex "{row["sex"]}" is not known. Use female or male.')
         for column in columns:
             if not _NUMBER.fullmatch(row[column]):
@@ -141,11 +149,11 @@ def _cells(
                     "Write one with a decimal point, and no separator or sign of a unit."
                 )
             if problem := out_of_range(float(row[column]), unit):
-                raise _Problem(f"row {line} (age {age}): {problem}")
+                raise _Problem(f"row {line} ({where}): {problem}")
             sex = column if len(columns) > 1 else row.get("sex", "female").lower()
-            key = _SEX[sex], year, age
+            key = SEX_NAMES[sex], year, age
             if key in lines:
-                raise _Problem(f"rows {lines[key]} and {line} are both for age {age}. Keep one.")
+                raise _Problem(f"rows {lines[key]} and {line} are both for {where}. Keep one.")
             values[key], lines[key] = float(row[column]), line
     return values
 
@@ -182,7 +190,7 @@ def _arrange(
             )
     if not by_sex:
         values[1] = values[0]
-    return Table(values, tuple(ages), tuple(year for year in years if year >= 0), name)
+    return Table(values, tuple(ages), tuple(year for year in years if year >= 0), name, not by_sex)
 
 
 def _hole(starts: list[int]) -> int | None:

@@ -18,6 +18,7 @@ DISEASES = "mi", "unrecognised_mi", "insufficiency", "angina", "stroke"
 
 
 def declare(d: Disease) -> None:
+    d.country("SWE")
     p = d.parameters(Path(__file__).with_name("worth.toml"))
 
     # Figure 1. There is one event in a life, and its stage lasts until death.

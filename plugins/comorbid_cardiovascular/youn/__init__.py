@@ -13,6 +13,7 @@ ASCOT_TERMS = "constant", "age", "female"
 
 def declare(d: Disease) -> None:
     p = d.parameters(Path(__file__).with_name("parameters.toml"))
+    d.country("GBR")
 
     # The stage is the latest event. The types overlap in surveys, so their prevalences are
     # scaled to add up to that of any heart disease.

@@ -53,6 +53,8 @@ class Problem:
     def __init__(
         self, model: Model, flows: Sequence[Flow], discounts: Mapping[str, float], method: Method
     ) -> None:
+        if model.population.listed is not None:
+            raise UnsolvableError("population.people lists individuals")
         exact = model.population.exact_age
         entry_age = age + (0.5 if exact is None else exact % 1)
         noted = Flow("entry_age", entry_age, "entry"), Flow("male", male, "entry")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,7 +11,7 @@ import numpy as np
 from comorbid.engine.faults import check_bounds
 from comorbid.errors import InputError
 from comorbid.model.grid import Grid
-from comorbid.model.hooks import Relink
+from comorbid.model.hooks import Linked, Relink
 from comorbid.model.parameters import Array, Parameter
 from comorbid.study.accounts import COST, HEADLINE, QALYS, flows, net_benefit, outcomes
 from comorbid.study.inputs import value_at
@@ -53,17 +54,24 @@ class Evaluator:
         return [inner.__module__.partition(".")[0]]
 
     def evaluate(self, when: str, labels: Sequence[str], numbers: Array, stream: int) -> Evaluation:
+        with self.blaming(when):
+            return self._evaluate(self.linked(labels, numbers), stream)
+
+    @contextmanager
+    def blaming(self, when: str) -> Iterator[None]:
         """`when` is like "in draw 7"."""
         try:
-            return self._evaluate(dict(zip(labels, numbers.tolist(), strict=True)), stream)
+            yield
         except InputError as error:
             message = str(error).removeprefix(f"{self.file}: ")
             raise UnusableValuesError(f"{self.file}, {when}: {message}") from None
 
-    def _evaluate(self, numbers: Mapping[str, float], stream: int) -> Evaluation:
-        changed = {label: self.parameters[label] for label in numbers}
-        values = {p.name: value_at(p, numbers[label]) for label, p in changed.items()}
-        link = self.relink(values, self.solver.sampler(Inline(), self.sample))
+    def linked(self, labels: Sequence[str], numbers: Array) -> Linked:
+        changed = zip(map(self.parameters.__getitem__, labels), numbers.tolist(), strict=True)
+        values = {parameter.name: value_at(parameter, number) for parameter, number in changed}
+        return self.relink(values, self.solver.sampler(Inline(), self.sample))
+
+    def _evaluate(self, link: Linked, stream: int) -> Evaluation:
         model, ledger = link.linked, self.solver.ledger()
         grid = Grid(model.population, model.values)
         check_bounds([e for d in model.diseases.values() for e in d.expressions()], grid)

@@ -1,0 +1,1 @@
+"""An open population in calendar time."""
