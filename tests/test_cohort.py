@@ -124,6 +124,15 @@ def test_the_stated_error_covers_the_true_one_and_falls_with_the_step(tmp_path):
     assert errors[1] < errors[0] / 10 < 1e-3
 
 
+def test_the_steps_shorten_for_a_short_survival_curve(tmp_path):
+    body = """
+        states.in = { cost = 1 }
+        events.admit = { from = "well", to = "in", rate = 0.5 }
+        events.leave = { from = "in", to = "well", after = { distribution = "gamma", shape = 2, scale = 0.05 } }
+    """  # noqa: E501
+    assert_agree(study(tmp_path, cohort(horizon=3) + disease("a", body)))
+
+
 @pytest.mark.parametrize("entry", [60, 60.3])
 def test_a_window_from_a_birthday_ends_on_a_birthday(tmp_path, entry):
     def declare(d):
@@ -193,6 +202,21 @@ def test_a_first_year_is_one_cycle_and_a_shorter_time_is_rounded_with_a_warning(
     assert cost(1) == pytest.approx(1 - exp(-0.3 * 4), **EXACT)
     with pytest.warns(StudyWarning, match="rounded up to whole cycles: 0.5 years after a"):
         assert cost(0.5) == cost(1)
+
+
+def test_an_event_that_changes_nothing_takes_no_room_in_a_cycle(tmp_path):
+    flares = disease("a", 'events.flare = { from = "well", rate = 1.5 }')
+    results = solved(tmp_path, cohort(deaths=0.1, horizon=10) + flares, cycle=1)
+    assert value(results, "deaths")[0] == pytest.approx(1 - exp(-1), **EXACT)
+    assert value(results, "events.a.flare")[0] == pytest.approx(15 * (1 - exp(-1)), **EXACT)
+
+
+def test_a_cycle_too_long_for_its_events_gives_a_warning(tmp_path):
+    def declare(d):
+        d.cost(when(d.event("flare", rate=1.5).within(1), 1, 0))
+
+    with pytest.warns(StudyWarning, match="followed by another in the same cycle"):
+        declared(tmp_path, declare).with_overrides(COHORT | {"solver.cycle": 1}).run()
 
 
 def test_shorter_cycles_approach_continuous_time():
@@ -305,6 +329,12 @@ def curved(d):
     d.cost(when(ill.happened & (ill.since * ill.last > 1), 1, 0))
 
 
+def stay(d):
+    d.event(
+        "leave", since=d.event("admit", rate=0.5), after=survival("weibull", shape=1, scale=0.004)
+    )
+
+
 def brief(d):
     d.cost(when(d.event("fall", rate=0.5).within(0.001), 1, 0))
 
@@ -316,6 +346,7 @@ def brief(d):
         (counted, "a.fall's count takes ever more values"),
         (dated, "a.when_ill is set from a time"),
         (curved, "not a fixed window after a.onset"),
+        (stay, "a median of 0.0028 years on the clock of a.admit is too short"),
         (brief, "0.001 years after a.fall is too short"),
     ],
 )

@@ -95,7 +95,10 @@ def read_method(setting: Setting, spec: SolverSpec, horizon: float | None) -> Me
     if spec.cycle is None:
         refuse("half_cycle", "cycle", "continuous time needs no correction. Set solver.cycle")
         return Method(tunnels=spec.tunnels)
-    if not 1 <= (cycles := round(1 / spec.cycle)) <= 366 or abs(cycles * spec.cycle - 1) > 0.01:
+    if (
+        not 1 <= (cycles := round(1 / max(spec.cycle, 1e-6))) <= 366
+        or abs(cycles * spec.cycle - 1) > 0.01
+    ):
         raise setting["cycle"].error(
             f"a year is not a whole number of cycles of {spec.cycle:g} years. Give 1, 0.5, 0.25, "
             "0.0833 for months, or the like, down to a day."

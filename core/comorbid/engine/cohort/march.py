@@ -74,6 +74,7 @@ class March:
             edge.start != edge.end for edge in chain.settling.edges
         )
         self.totals = np.zeros((len(tunnels.accounts) + 1, 2, population.max_age, len(forces)))
+        self.events = np.zeros(2)  # in cycles: those that happen, and those that had no room
         self._ages, self._alive = np.zeros(groups, np.int64), np.ones(groups, bool)
         self._raw = self._table = np.empty(0)
         self._wrong: Any = None
@@ -103,9 +104,11 @@ class March:
         self._reach(np.floor(self._cohorts.ages + times.ends[-1] + 1e-8).astype(np.int64))
 
     def in_cycles(self, times: Schedule, half: bool) -> None:
-        """At most one event, and what follows at once, happens in a cycle."""
+        """At most one event that changes the state, and what follows at once, is in a cycle."""
         tunnels, cycle = self._tunnels, self._tunnels.step
-        decay = np.exp(-self._forces * cycle)
+        decay, edges = np.exp(-self._forces * cycle), tunnels.edges["rates", -1]
+        loops = edges.starts == edges.ends
+        looping = _summing(edges.starts[loops], tunnels.size)
         for i, table in enumerate(self._weights.tables(self._cohorts, times, cycles=True)):
             self._reach(times.ages[i])
             self._use(table)
@@ -115,10 +118,14 @@ class March:
                 self._shares += self._enter(self._entering() * cycle)
             elif i == 0:
                 self._shares += self._enter(self._cohorts.shares)
-            start, risk = self._shares, self._table[:, tunnels.leaving].T[..., None] * cycle
+            staying = (looping @ self._table[:, edges.rows[loops]].T)[..., None]
+            start, leaving = self._shares, self._table[:, tunnels.leaving].T[..., None]
+            risk = np.maximum(leaving - staying, 0) * cycle
             exposed = start * cycle * np.where(risk > 0, -np.expm1(-risk) / risk.clip(1e-300), 1)
             self._credit("rates", exposed * ((1 + decay) / 2 if half else 1))
-            moved = self._matrices["rates", -1].times(self._table, exposed)
+            moved = self._matrices["rates", -1].times(self._table, exposed) - staying * exposed
+            both = start * np.expm1(-risk), _apply(tunnels.shift, moved) * np.expm1(-risk / 2)
+            self.events -= [part[..., 0].sum() for part in both]
             self._shares = _apply(tunnels.shift, (start * np.exp(-risk) + moved) * decay)
             for tick in tunnels.ticks.values():
                 self._shares = _apply(tick, self._shares)

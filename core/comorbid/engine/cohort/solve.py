@@ -24,6 +24,11 @@ OLDEST = "reached_max_age"
 _FEW = 5_000  # states at two steps a year, which make four affordable
 _FINEST = 128  # steps a year, unless the study asks for more
 _MOST_WORK = 5e9  # edges x groups x stretches: several minutes
+_CROWDED = 0.1
+_TOO_LONG = (
+    f"Over {_CROWDED:.0%} of events would be followed by another in the same cycle, which has room "
+    "for one. So events are undercounted, and crowd out deaths. Use a shorter cycle, or none."
+)
 
 
 @dataclass(frozen=True)
@@ -76,16 +81,17 @@ class Problem:
         work = _Work(chain_for(self._blueprint, grid), self._population, grid, self.columns)
         if method.cycle is not None:
             tunnels = work.tunnels(method.cycle, cycles=True)
-            warnings = list(_rounded(work.chain, tunnels))
-            return Solution(work.totals(tunnels, method), warnings=warnings)
+            totals = work.totals(tunnels, method)
+            crowded = work.events[1] > _CROWDED * work.events[0]
+            warnings = [*_rounded(work.chain, tunnels), *[_TOO_LONG] * bool(crowded)]
+            return Solution(totals, warnings=warnings)
         steps = method.tunnels or work.steps()
         fine = work.tunnels(1 / steps)
         if not (fine.names or work.weights(fine).smooth):
             return Solution(work.totals(fine, method))
-        if fine.windows and (shortest := fine.windows[0])[0] < 2 / steps - 1e-9:
+        if (shortest := work.shortest(fine))[0] < 2 / steps - 1e-9:
             raise UnsolvableError(
-                f"{shortest[0]:g} years after {shortest[1].partition('#')[0]} is too short a time "
-                f"for {steps} steps a year",
+                f"{shortest[1]} is too short a time for {steps} steps a year",
                 f"Set solver.tunnels to {2 * ceil(1 / shortest[0])} or more",
             )
         # The error goes as the square of the step, so two lengths of step remove most of it.
@@ -110,6 +116,7 @@ class _Work:
     ) -> None:
         self.chain, self._population, self._grid, self._columns = chain, population, grid, columns
         self._forces = sorted({force for _, force in columns.values()})
+        self.events = np.zeros(2)  # as in March
         self._weights: dict[Tunnels, Weights] = {}
 
     def tunnels(self, step: float, cycles: bool = False) -> Tunnels:
@@ -122,11 +129,18 @@ class _Work:
             self._weights[tunnels] = Weights(tunnels, self._grid)
         return self._weights[tunnels]
 
+    def shortest(self, tunnels: Tunnels) -> tuple[float, str]:
+        """The years that need two steps, and why. A survival curve needs four before its median."""
+        times = [(years, f"{years:g} years after {name}") for years, name in tunnels.windows]
+        curves = self.weights(tunnels).curves
+        times += [(x / 2, f"a median of {x:.2g} years on the clock of {name}") for x, name in curves]
+        years, what = min(times, default=(1, ""))
+        return min(years, 1), what.partition("#")[0]
+
     def steps(self) -> int:
         """How many to take in a year: at least two in the shortest window."""
         coarse = self.tunnels(1 / 2)
-        shortest = min((years for years, _ in coarse.windows), default=1)
-        needed = min(2 ** ceil(log2(2 / shortest) - 1e-9), _FINEST)
+        needed = min(2 ** ceil(log2(2 / self.shortest(coarse)[0]) - 1e-9), _FINEST)
         return int(max(needed, 4 if coarse.size <= _FEW else 2))
 
     def totals(self, tunnels: Tunnels, method: Method) -> dict[str, Array]:
@@ -147,7 +161,7 @@ class _Work:
         for cohorts, times in plans:
             march = March(chain, tunnels, weights, population, cohorts, self._forces)
             march.in_cycles(times, method.half_cycle) if cycles else march.continuously(times)
-            totals = totals + march.totals
+            totals, self.events = totals + march.totals, self.events + march.events
         accounts = dict(zip((*tunnels.accounts, OLDEST), totals, strict=True))
         nothing = np.zeros(totals.shape[1:])
         if not (entered := accounts.get(ENTERED, nothing)[..., 0].sum()) > 0:

@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from copy import copy
 from functools import cache
 from itertools import groupby
+from math import log
 from typing import Any
 
 import numpy as np
 
 from comorbid.engine.cohort.schedule import Cohorts, Schedule
 from comorbid.engine.cohort.tunnels import Tunnels, tunnels_in
-from comorbid.model.expression import NOW, Expr, Uses, variable, walk
+from comorbid.model.expression import NOW, Expr, Uses, expr, variable, walk
 from comorbid.model.grid import Grid
 from comorbid.model.parameters import Array
-from comorbid.model.survival import cumulative_hazard
+from comorbid.model.survival import cumulative_hazard, years_to_reach
 
 _AT_ONCE = 2_000_000  # numbers
 _ARGUMENTS = tuple(map(variable, ("#a", "#b", "#t")))
@@ -34,6 +35,8 @@ class Weights:
         tests = (e for e in walk(*formulas) if e.op in ("lt", "le", "eq"))
         self.compared = sorted({name for test in tests for name in tunnels_in(test)})
         """The tunnels on whose positions a formula jumps."""
+        self.curves = sorted(_medians(formulas, grid))
+        """The shortest median of each survival curve, with the tunnel that it runs along."""
         self.timed = self.yearly or _reads_the_clock(formulas)
         """Whether anything depends on the time since entry."""
 
@@ -64,6 +67,14 @@ class Weights:
 def _shape(values: Array) -> tuple[int, int, int]:
     """From anything that broadcasts to [sex, one year, age], to [sex, age, 1]."""
     return values.shape[0] if values.ndim == 3 else 1, values.shape[-1] if values.ndim else 1, 1
+
+
+def _medians(formulas: list[Expr], grid: Grid) -> Iterator[tuple[float, str]]:
+    for e in walk(*formulas):
+        if e.op == "survival" and not any(arg.uses & Uses.PERSON for arg in e.args[1:]):
+            years = grid(years_to_reach(e.value, e.args[1], e.args[2], expr(log(2))))
+            if (years > 0).any():
+                yield float(years[years > 0].min()), next(iter(tunnels_in(e)), "entry")
 
 
 def _reads_the_clock(formulas: list[Expr]) -> bool:
