@@ -1,4 +1,7 @@
-"""Correlations between diseases. Each moves a disease between people, and keeps its total."""
+"""Correlations between diseases. Each moves a disease between people, and keeps its total.
+
+Calibration to observed data is here too, since its multipliers are solved with theirs.
+"""
 
 from collections.abc import Callable
 
@@ -6,15 +9,19 @@ from comorbid import Linked, Model, Sampler, Setting, hookimpl
 from comorbid_correlations.calibration import calibrate_splits, nobody_exposed, rescale
 from comorbid_correlations.incidence import multiplied, split_incidence
 from comorbid_correlations.prevalence import split_prevalence
+from comorbid_correlations.pursuit import Pursuit
 from comorbid_correlations.rates import scaled
 from comorbid_correlations.recalibration import Base
 from comorbid_correlations.splits import read_splits
+from comorbid_correlations.target_report import cautions, missed, overruled, target_rows
+from comorbid_correlations.targets import aimed, read_targets
 
 
 @hookimpl(trylast=True)
 def comorbid_link(
-    model: Model, correlations: Setting, calibrate: bool
+    model: Model, correlations: Setting, calibrate: bool, targets: Setting
 ) -> Callable[[Sampler], Linked]:
+    model, goals = read_targets(model, targets)
     described, prevalence, incidence = read_splits(model, correlations)
     tilted, report = split_prevalence(described, prevalence)
     entry_rows = list(report)
@@ -22,24 +29,45 @@ def comorbid_link(
     found = {(row["target"], row["given"]) for row in entry_rows if row["exposed"] > 0}
     warnings = [nobody_exposed(s) for s in prevalence if (s.target, s.given) not in found]
     rescaled = any(event.population_rate is not None for event in model.events.values())
-    if model.offered and not (rescaled or (incidence and calibrate)):
+    rescaled |= model.mortality_rule == "calibrate"
+    if model.offered and not (rescaled or goals or (incidence and calibrate)):
         warnings.append(
             "linking.reference has no effect, since no rate is calibrated. It does not take a "
             "treatment's effect out of the input rates: give those as they are without treatment."
         )
+    warnings += [note for goal in goals for note in cautions(model, goal)]
 
     def solve(sample: Sampler) -> Linked:
-        scales = rescale(model, sample)
-        independent = scaled(model, scales.multipliers)
-        linked = scaled(split, scales.multipliers) if prevalence or incidence else independent
-        solved = calibrate_splits(independent, linked, factors, sample if calibrate else None)
+        scales = rescale(model, goals, sample)
+        independent = aimed(scaled(model, scales.multipliers), scales.levels)
+        linked = scaled(split, scales.multipliers)
+        company = len(model.diseases) > 1 or incidence
+        together = Pursuit(sample, scales.levels if company else {}, scales.levels, afresh=True)
+        solved = calibrate_splits(independent, linked, factors, together, calibrate)
         if solved.multipliers:
             linked = multiplied(linked, factors, list(solved.multipliers.values()))
-        rows = [*entry_rows, *scales.rows, *solved.rows]
+        linked = aimed(linked, solved.levels or scales.levels)
+        rows = [*entry_rows, *overruled([*scales.rows, *solved.rows], goals)]
         notes = [*warnings, *scales.warnings, *solved.warnings]
+        for goal in goals:
+            alone = scales.readings[goal]
+            last = solved.readings.get(goal, alone)
+            rows += target_rows(goal, last)
+            notes += [*missed(goal, last, last.achieved)] or [
+                f"With {goal.disease} alone: {note}" for note in missed(goal, alone, alone.achieved)
+            ]
         base = Base(
-            described, prevalence, incidence, factors, scales.multipliers, solved.multipliers
+            described,
+            prevalence,
+            incidence,
+            factors,
+            scales.multipliers,
+            solved.multipliers,
+            scales.readings,
+            solved.readings,
         )
+        if not (prevalence or incidence):
+            independent = linked
         return Linked(independent, linked, rows, notes, base.anchor)
 
     return solve

@@ -1,16 +1,28 @@
-"""The two calibrations: each disease to its own population rates, then the splits to those."""
+"""The two calibrations: each disease to its own population rates, then the splits to those.
+
+The study's targets are solved along with both.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from comorbid import Model, Sampler, when
 from comorbid_correlations.cells import SEXES, Array, Row, cells, divide
 from comorbid_correlations.incidence import Factor
-from comorbid_correlations.rates import PopulationRates, SplitRates, population_rates, rate_parts
+from comorbid_correlations.pursuit import Pursuit, unscaled
+from comorbid_correlations.rates import (
+    PopulationRates,
+    SplitRates,
+    TargetsOnly,
+    population_rates,
+    rate_parts,
+)
+from comorbid_correlations.readings import Reading
 from comorbid_correlations.solver import solve
 from comorbid_correlations.splits import Split
+from comorbid_correlations.targets import Target
 
 _NEARLY_EVERYONE = 0.9
 
@@ -20,19 +32,29 @@ class Calibrated:
     multipliers: dict[str, Array] = field(default_factory=dict)  # by event
     rows: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    readings: dict[Target, Reading] = field(default_factory=dict)
+
+    @property
+    def levels(self) -> dict[Target, Array]:
+        return {target: reading.levels for target, reading in self.readings.items()}
 
 
-def rescale(model: Model, sample: Sampler) -> Calibrated:
-    """Bring events to the `population_rate` that their plugins declare."""
+def rescale(model: Model, targets: Sequence[Target], sample: Sampler) -> Calibrated:
+    """Bring events to the `population_rate` that their plugins declare, and to their targets."""
+
+    def pursue(disease: str) -> Pursuit:
+        return Pursuit(sample, unscaled([t for t in targets if t.disease == disease]), afresh=True)
+
     scales = Calibrated()
-    for rates in population_rates(model, sample):
+    for rates in population_rates(model, pursue):
         _rescale_disease(rates, scales)
+        scales.readings |= rates.sample.readings
     return scales
 
 
 def _rescale_disease(rates: PopulationRates, into: Calibrated) -> None:
     model, targets, changed = rates.model, rates.targets, _overridden(rates.model)
-    fits = solve(rates, len(targets), model.population.shares.shape)
+    fits = solve(rates, len(targets), model.population.shares.shape, lambda: rates.sample.settled)
     absorbed: dict[str, list[str]] = {}
     for event, fit in zip(targets, fits, strict=True):
         into.multipliers[event] = fit.multiplier
@@ -49,19 +71,19 @@ def _rescale_disease(rates: PopulationRates, into: Calibrated) -> None:
 
 
 def calibrate_splits(
-    independent: Model, linked: Model, factors: Sequence[Factor], sample: Sampler | None
+    independent: Model, linked: Model, factors: Sequence[Factor], sample: Pursuit, calibrate: bool
 ) -> Calibrated:
-    """Return each split rate to what it is without correlations. With no sampler, only report."""
-    if sample is None or not factors:
-        return _uncalibrated(linked, factors)
-    splits = [split for factor in factors for split in factor.splits]
-    among = [when(s.exposure, e, 0) for s in splits for e in rate_parts(linked, [s.target])]
-    rates, shape = (
-        SplitRates(independent, linked, factors, sample, among),
-        linked.population.shares.shape,
-    )
+    """Return each split rate to what it is without correlations, and meet the targets again."""
+    shape = linked.population.shares.shape
+    if not (calibrate and factors):
+        if sample.levels:
+            solve(TargetsOnly(linked, sample), 0, shape, lambda: sample.settled)
+        return replace(_uncalibrated(linked, factors), readings=sample.readings)
+    splits, held = [split for factor in factors for split in factor.splits], sample.holding(linked)
+    among = [when(s.exposure, e, 0) for s in splits for e in rate_parts(held, [s.target])]
+    rates = SplitRates(independent, linked, factors, sample, among)
     events = rates.events
-    fits = dict(zip(events, solve(rates, len(events), shape), strict=True))
+    fits = dict(zip(events, solve(rates, len(events), shape, lambda: sample.settled), strict=True))
     pairs = rates.latest.sum(axis=1).reshape(-1, 2, *shape)
     rows: list[Row] = []
     warnings = [warning for event, fit in fits.items() for warning in fit.warnings(event)]
@@ -77,7 +99,8 @@ def calibrate_splits(
         warnings += nearly_everyone(split, exposed[0].sum() / (everyone[0].sum() or 1))
         warnings += _neutralised(independent, split)
         warnings += [] if exposed[0].any() else [nobody_exposed(split)]
-    return Calibrated({event: fit.multiplier for event, fit in fits.items()}, rows, warnings)
+    multipliers = {event: fit.multiplier for event, fit in fits.items()}
+    return Calibrated(multipliers, rows, warnings, sample.readings)
 
 
 def _uncalibrated(linked: Model, factors: Sequence[Factor]) -> Calibrated:

@@ -1,13 +1,14 @@
 """Measure the rates that calibration holds to their targets, under trial multipliers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from comorbid import Expr, Model, Sampler, when
+from comorbid import Expr, Model, when
 from comorbid_correlations.cells import Array, divide
 from comorbid_correlations.incidence import Factor, multiplied
+from comorbid_correlations.pursuit import Pursuit
 from comorbid_correlations.solver import Measured
 
 
@@ -28,7 +29,7 @@ class PopulationRates:
 
     model: Model
     targets: Mapping[str, Expr]
-    sample: Sampler
+    sample: Pursuit
 
     def __call__(self, multipliers: Sequence[Array]) -> list[Measured]:
         trial = scaled(self.model, dict(zip(self.targets, multipliers, strict=True)))
@@ -45,16 +46,28 @@ class PopulationRates:
         return influences(self.model.hazard(event)) - influences(self.targets[event])
 
 
-def population_rates(model: Model, sample: Sampler) -> Iterator[PopulationRates]:
-    """Each disease is taken alone, so that it is the same in whatever company."""
+def population_rates(model: Model, pursue: Callable[[str], Pursuit]) -> Iterator[PopulationRates]:
+    """Each disease is taken alone with its targets, so that it is the same in whatever company."""
     for key, disease in model.diseases.items():
         targets = {
             name: event.population_rate
             for name, event in disease.events.items()
             if event.population_rate is not None
         }
-        if targets:
+        if (sample := pursue(key)).levels or targets:
             yield PopulationRates(model.alone(key), targets, sample)
+
+
+@dataclass(frozen=True, eq=False)
+class TargetsOnly:
+    """A model in which nothing is calibrated but its targets."""
+
+    model: Model
+    sample: Pursuit
+
+    def __call__(self, multipliers: Sequence[Array]) -> list[Measured]:
+        self.sample(self.model, [])
+        return []
 
 
 class SplitRates:
@@ -65,13 +78,14 @@ class SplitRates:
         independent: Model,
         linked: Model,
         factors: Sequence[Factor],
-        sample: Sampler,
+        sample: Pursuit,
         extra: Sequence[Expr] = (),
     ) -> None:
         self._linked, self._factors, self._sample = linked, factors, sample
         self.events = [factor.event for factor in factors]
-        self._before = sample(independent, rate_parts(independent, self.events))
-        self._amounts = [*rate_parts(linked, self.events), *extra]
+        parts = rate_parts(independent, self.events)
+        self._before = sample.plain(sample.stopped(independent), parts)
+        self._amounts = [*rate_parts(sample.holding(linked), self.events), *extra]
         self.latest: Array = np.empty(0)  # the tallies of the last round, with the extra ones
 
     def __call__(self, multipliers: Sequence[Array]) -> list[Measured]:

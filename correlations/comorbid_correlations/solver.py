@@ -15,7 +15,7 @@ from comorbid_correlations.cells import SEXES, Array, Pools, Row, cells, divide
 
 ENOUGH_YEARS = 200  # ages with fewer person-years at risk share a multiplier
 MOST_ROUNDS = 25
-_CLOSE = 2e-4
+CLOSE = 2e-4
 LIMIT = 1e4
 
 
@@ -70,8 +70,10 @@ class Fit:
             )
 
 
-def solve(measure: Measure, count: int, shape: tuple[int, ...]) -> list[Fit]:
-    """The fits describe the last round that was measured."""
+def solve(
+    measure: Measure, count: int, shape: tuple[int, ...], settled: Callable[[], bool]
+) -> list[Fit]:
+    """The fits describe the last round that was measured. It goes on until targets are settled."""
     multipliers = [np.ones(shape) for _ in range(count)]
     pools: list[Pools] = []
     for _ in range(MOST_ROUNDS):
@@ -83,8 +85,8 @@ def solve(measure: Measure, count: int, shape: tuple[int, ...]) -> list[Fit]:
             np.minimum(f.multiplier * s, LIMIT) for f, s in zip(fits, steps, strict=True)
         ]
         # Chasing a residual far below the sample's own noise would buy nothing.
-        if all(
-            (abs(new - fit.multiplier) <= (_CLOSE + fit.noise / 2) * fit.multiplier).all()
+        if settled() and all(
+            (abs(new - fit.multiplier) <= (CLOSE + fit.noise / 2) * fit.multiplier).all()
             for new, fit in zip(multipliers, fits, strict=True)
         ):
             break

@@ -20,11 +20,18 @@ _KINDS = {
     "prevalence": "prevalence at entry",
     "incidence": "incidence",
     "population_rate": "population rate",
+    "target_incidence": "fitted to incidence",
+    "target_deaths": "fitted to deaths",
+    "target_prevalence": "fitted to prevalence",
 }
 _DEATHS = {"other_deaths": "other deaths", "disease_deaths": "the diseases' deaths, where scaled"}
 _MORTALITY = (
     "The rule for other deaths is “calibrate”: they are solved so that all deaths together match "
     "the life table. Where the diseases' own deaths would exceed it, those are scaled down to fit."
+)
+_FITTED = (
+    "Some rates are scaled to the study's targets, as means over bands of age. Agreement with "
+    "those data is a fit, and not a test of the model."
 )
 _IN_CYCLES = " They are solved in continuous time, so in cycles the match is only rough."
 
@@ -85,6 +92,8 @@ def calibration(view: View) -> Iterator[Block]:
         yield _MORTALITY + _IN_CYCLES * in_cycles(view.results)
     if not rows:
         return
+    if any(row["kind"].startswith("target_") for row in rows):
+        yield _FITTED
     sampled = any(row["noise"] for row in rows)
     yield (
         "A correlation should move a disease between people without changing its total, and a "
@@ -98,6 +107,7 @@ def calibration(view: View) -> Iterator[Block]:
         + " These are from the run at the inputs' point values." * bool(view.draws)
     )
     table, ranges = [], []
+    rows = [row | {"target": _subject(row)} for row in rows]
     for (kind, target), found in grouped(rows, "kind", "target").items():
         label = _DEATHS.get(kind, f"{target}, {_KINDS.get(kind, kind)}")
         residuals = [row["residual"] for row in found]
@@ -107,17 +117,24 @@ def calibration(view: View) -> Iterator[Block]:
         ranges.append({"target": label, "low": min(residuals), "high": max(residuals)})
         ranges[-1]["median"] = median(residuals)
         seen = abs(worst["residual"]) >= 5e-5
+        cell = ", ".join(str(worst[k]) for k in ("sex", "age", "year") if worst[k] is not None)
         table.append(
             [
                 label,
                 f"{figure(min(multipliers))} to {figure(max(multipliers))}" if multipliers else "",
-                f"{worst['residual']:+.2%} ({worst['sex']}, {worst['age']})" if seen else "0.00%",
+                f"{worst['residual']:+.2%} ({cell})" if seen else "0.00%",
                 f"{median(noise):.2%}" if noise else "",
             ]
         )
     yield _residuals(ranges)
-    headings = ["Target", "Multipliers", "Largest residual (sex, age)", "Typical noise"]
+    where = "sex, age" + ", year" * any(row["year"] is not None for row in rows)
+    headings = ["Target", "Multipliers", f"Largest residual ({where})", "Typical noise"]
     yield Table("", headings[: 3 + sampled], [row[: 3 + sampled] for row in table])
+
+
+def _subject(row: Row) -> str:
+    among = row["given"] if row["kind"] in ("target_incidence", "target_deaths") else None
+    return f"{row['target']} among {among}" if among else str(row["target"])
 
 
 def _residuals(ranges: list[Row]) -> Chart:
@@ -133,6 +150,6 @@ def _residuals(ranges: list[Row]) -> Chart:
         vega.layer(ranges, bar, x=x, x2={"field": "high"}, y=y),
         vega.layer(ranges, dot, x=x | {"field": "median"}, y=y),
     ]
-    caption = "Dots are the median over ages and sexes, and lines the range. Zero is on target."
+    caption = "Dots are each target's median residual, and lines the range. Zero is on target."
     spec = vega.panel(*layers, width=380, height=22 * len(ranges))
     return Chart("calibration", "Calibration residuals", caption, [spec])
