@@ -210,8 +210,10 @@ def read_results(folder: str | PathLike[str]) -> Results:
         for name, schema in SCHEMAS.items():
             if f"{name}.csv" in files:
                 path = Path(folder) / f"{name}.csv"
-                table = pl.read_csv(path.read_bytes(), schema_overrides=schema).select(list(schema))
-                table = _unguarded(table, schema, files[path.name])
+                table = pl.read_csv(path.read_bytes(), schema_overrides=schema)
+                if name == "calibration" and "year" not in table.columns:  # an older folder's
+                    table = table.with_columns(year=pl.lit(None, schema["year"]))
+                table = _unguarded(table.select(list(schema)), schema, files[path.name])
                 tables[name] = table.with_columns(pl.col(pl.String).replace("", None))
         for name, layout in manifest.pop(_LAYOUT, {}).items():
             path = Path(folder) / Path(layout["file"]).name
