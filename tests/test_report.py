@@ -11,6 +11,8 @@ import vl_convert
 
 import comorbid
 from comorbid.cli import main
+from comorbid.report.sections import scenarios
+from comorbid.report.view import View
 from reports import HOSTILE, LUNGS, Page, analysed, drawn, exact_study, hostile, report_of, reported
 from support import increment, study, value
 
@@ -221,7 +223,23 @@ def test_the_scenario_chart_has_only_what_shares_an_axis():
     )
     assert {"dominant", "4,737", "-50,000"} <= set(report.page.labels("scenarios"))
     assert "another currency or other strategies: “abroad”" in report.page.text("chart-scenarios")
-    assert "runs from" not in report.page.text("answer")
+    assert "net benefit of “comb” against “mono” runs from" not in report.page.text("answer")
+    assert (
+        "Across the scenarios that can be compared, the ICER of “comb” against “mono” runs from "
+        "dominant (“free”) to 4,737 per QALY (“base”)."
+    ) in report.page.part("answer").findtext("p")
+    assert report.page.root.find(".//main/section").get("id") == "scenarios"
+
+
+def test_the_range_of_the_icer_keeps_a_saving_per_qaly_lost_apart():
+    text = exact_study(mono=MONO, comb=COMB) + "\nscenarios.harm.d.treatments.comb.utility = 0.01"
+    text += "\nscenarios.cut.d.treatments.comb = { utility = 0.01, cost = 0 }"
+    [headline] = scenarios.icers(View(analysed(text, "scenarios")))
+    assert re.search(
+        r"from 4,737 per QALY \(“base”\) to dominated \(“harm”\), and is a saving of [\d,]+ per "
+        r"QALY lost in “cut”\.$",
+        headline,
+    )
 
 
 def test_convergence_draws_no_icer_that_ends_with_a_label():

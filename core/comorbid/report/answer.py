@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from comorbid.report.decision import Option, between, leaders
+from comorbid.report.projection import findings
+from comorbid.report.projection.outlook import Outlook
 from comorbid.report.sections import inputs, linking, scenarios, sensitivity
 from comorbid.report.solver import numerical_error
 from comorbid.report.text import counted, figure, listed, percent, places, quoted
@@ -24,14 +26,24 @@ class Answer:
 
 
 def answer(view: View) -> Answer:
+    if view.projected:
+        return _projected(Outlook(view))
     paragraphs = (
         _reasons(view) if view.others else (),
         (*linking.finding(view), *sensitivity.findings(view), *scenarios.findings(view)),
         (*_uncertainty(view), *_noise(view), inputs.assumptions(view)),
     )
     headline = _headline(view) if view.others else _levels(view)
+    headline = " ".join((headline, *scenarios.icers(view)))
     texts = [text for sentences in paragraphs if (text := " ".join(sentences))]
     return Answer(headline, texts, *_figures(view), _setting(view))
+
+
+def _projected(outlook: Outlook) -> Answer:
+    texts = [text for sentences in findings.paragraphs(outlook) if (text := " ".join(sentences))]
+    texts[-1] += f" {inputs.assumptions(outlook.view)}"
+    figures = findings.figures(outlook)
+    return Answer(findings.headline(outlook), texts, *figures, findings.setting(outlook))
 
 
 def _levels(view: View) -> str:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from comorbid.report.graph import Picture
 
 Spec: TypeAlias = dict[str, Any]  # Vega-Lite
+Key: TypeAlias = Mapping[str, tuple[str, list[int]]]  # each series' colour and dash
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Chart:
     caption: str
     panels: Sequence[Spec]
     legend: Sequence[str] = ()  # strategies
+    key: Key = field(default_factory=dict)  # or other series
 
 
 @dataclass(frozen=True)

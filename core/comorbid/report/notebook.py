@@ -19,7 +19,7 @@ def _altair(chart: Chart) -> alt.LayerChart | alt.ConcatChart:
     whole = vega.finished(
         {"panels": list(chart.panels), "title": chart.title, "description": chart.caption},
         mark={"tooltip": True},
-        legend={"disable": not chart.legend and chart.name != "tornado"},
+        legend={"disable": not (chart.legend or chart.key) and chart.name != "tornado"},
     )
     panels = whole.pop("panels")
     # Validation is slow, and altair does it anyway when the chart is shown or saved.

@@ -8,6 +8,7 @@ import polars as pl
 from comorbid.report.columns import SHOWN, columns, estimates, say
 from comorbid.report.numbers import number
 from comorbid.report.plugin_tables import plugin_tables
+from comorbid.report.projection.terminal import print_projection
 from comorbid.report.solver import for_reading, is_cohort, numerical_error
 from comorbid.report.terminal_sensitivity import print_draws, print_scenarios, print_tornado
 from comorbid.report.words import STATUS, gap_reading, preamble, shortfalls
@@ -18,6 +19,22 @@ _MOST_ROWS = 60
 
 def print_results(results: Results, folder: Path) -> None:
     results = for_reading(results)
+    if "projection" in results.manifest:
+        print_projection(results)
+    else:
+        _per_person(results)
+    for table in plugin_tables(results, _MOST_ROWS):
+        lines = [[str(cell) for cell in row] for row in (table.headings, *table.rows)]
+        columns(table.title, lines, table.words)
+    print()
+    say(_footnote(results))
+    print(f"Results are in {folder}")
+    sys.stdout.flush()
+    for warning in results.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _per_person(results: Results) -> None:
     say(preamble(results))
     estimates("Per person", results.summary, ["model", "strategy"], signed=False)
     for (strategy, versus), rows in results.increments.group_by(
@@ -36,15 +53,6 @@ def print_results(results: Results, folder: Path) -> None:
         print_tornado(results.tornado)
     if results.scenarios is not None:
         print_scenarios(results.scenarios)
-    for table in plugin_tables(results, _MOST_ROWS):
-        lines = [[str(cell) for cell in row] for row in (table.headings, *table.rows)]
-        columns(table.title, lines, table.words)
-    print()
-    say(_footnote(results))
-    print(f"Results are in {folder}")
-    sys.stdout.flush()
-    for warning in results.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _frontier(results: Results) -> None:

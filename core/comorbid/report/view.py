@@ -30,6 +30,7 @@ class View:
         self.threshold: float = self.study["economics"]["threshold"]
         self.currency: str = self.study["economics"].get("currency") or ""
         self.draws = 0 if results.draws is None else results.draws["draw"].n_unique()
+        self.projected = "projection" in results.manifest
         self.cohort = is_cohort(results)
         self.worked = "solved" if self.cohort else "simulated"
         # A cohort's only standard errors are those of means over draws.
@@ -70,9 +71,12 @@ class View:
 
     def money(self, value: float) -> str:
         text = number(abs(value), 2 if 1 <= abs(value) < 100 else places(value)).removesuffix(".00")
+        return "-" * (value < 0) + self.priced(text)
+
+    def priced(self, amount: str) -> str:
         if self.currency in _SYMBOLS:
-            return "-" * (value < 0) + _SYMBOLS[self.currency] + text
-        return f"{'-' * (value < 0)}{text} {self.currency}".rstrip()
+            return _SYMBOLS[self.currency] + amount
+        return f"{amount} {self.currency}".rstrip()
 
     def unit(self, heading: str, per: str = "") -> str:
         """A heading for sums of money."""

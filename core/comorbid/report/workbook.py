@@ -13,6 +13,8 @@ from xlsxwriter.exceptions import FileCreateError
 
 from comorbid.report.answer import Figure, answer
 from comorbid.report.plugin_tables import title
+from comorbid.report.projection import sheets
+from comorbid.report.projection.outlook import Outlook
 from comorbid.report.text import visible
 from comorbid.report.view import BENEFIT, View
 from comorbid.study.accounts import HEADLINE
@@ -78,21 +80,26 @@ def workbook(view: View) -> bytes:
             with Workbook(content, {"constant_memory": True, "tmpdir": scratch}) as book:
                 writer = _Writer(book)
                 front, guide = book.add_worksheet("answer"), []
-                for name, table, about in (*_tables(view), *_draws(view), *_plugin_tables(view)):
-                    cut = ". Text too long for a cell is cut, and marked" * writer.table(
-                        name, table
-                    )
-                    guide.append((name, about + cut))
+                for name, table, about in _sheets(view):
+                    cut = table is not None and writer.table(name, table, name == sheets.BUDGET)
+                    mark = ". Text too long for a cell is cut, and marked" * cut
+                    guide.append((name, about + mark))
                 writer.front(front, view, guide)
         except FileCreateError as error:
             raise OSError(str(error)) from error
     return content.getvalue()
 
 
+def _sheets(view: View) -> Iterator[sheets.Sheet]:
+    if view.projected:
+        yield from sheets.sheets(Outlook(view))
+    yield from (*_tables(view), *_draws(view), *_plugin_tables(view))
+
+
 def _tables(view: View) -> Iterator[_Sheet]:
     described = _ABOUT | (_OF_A_COHORT if view.cohort else {})
     for name in SCHEMAS:
-        if (table := view.table(name)).is_empty():
+        if name in sheets.ABOUT or (table := view.table(name)).is_empty():
             continue
         about = described.get(name, f"As {name}.csv") + _AFTER_DRAWS.get(name, "") * bool(
             view.draws
@@ -133,18 +140,24 @@ class _Writer:
         self._book = book
         self._plain = book.add_format()
         self._bold = book.add_format({"bold": True})
+        self._whole = book.add_format({"num_format": "#,##0"})
         self._prose = book.add_format({"text_wrap": True, "valign": "top", "align": "left"})
         self._large = book.add_format({"text_wrap": True, "valign": "top", "bold": True})
 
-    def table(self, name: str, table: pl.DataFrame) -> bool:
-        """Write a sheet, and say whether any text was cut."""
+    def table(self, name: str, table: pl.DataFrame, readable: bool) -> bool:
+        """Write a sheet, and say whether any text was cut. A readable one is shown rounded."""
         sheet, cut = self._book.add_worksheet(name), False
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, len(table), table.width - 1)
+        if readable:
+            sheet.set_row(0, 48)
+        forms = [self._whole if readable and kind.is_float() else None for kind in table.dtypes]
         for column, values in enumerate(table.iter_columns()):
-            cut |= self._text(sheet, 0, column, values.name, self._bold)
+            cut |= self._text(
+                sheet, 0, column, values.name, self._large if readable else self._bold
+            )
             texts = values.drop_nulls().unique() if values.dtype == pl.String else ()
-            longest = max(10, len(values.name), *map(len, texts))
+            longest = max(10, 15 if forms[column] else len(values.name), *map(len, texts))
             sheet.set_column(column, column, min(longest + 4, 60))
         for row, cells in enumerate(table.iter_rows(), 1):
             for column, value in enumerate(cells):
@@ -153,7 +166,7 @@ class _Writer:
                 if isinstance(value, bool):
                     sheet.write_boolean(row, column, value)
                 elif isinstance(value, int | float) and isfinite(value):
-                    sheet.write_number(row, column, _Exact(value))
+                    sheet.write_number(row, column, _Exact(value), forms[column])
                 else:
                     cut |= self._text(sheet, row, column, str(value), self._plain)
         return cut

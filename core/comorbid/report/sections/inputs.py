@@ -88,13 +88,16 @@ def provenance(view: View) -> Iterator[Block]:
 
     sampled = (view.results.calibration["noise"] > 0).any()
     people = f"{view.study['population']['size']:,}"
+    if projection := manifest.get("projection"):
+        people += f" at the start, and {projection['simulated']:,} in all"
+    draws = projection["draws"] if projection else view.draws
     facts = {
         "Study": manifest["name"],
         "Analysis": manifest.get("command"),
         "Scenario": manifest.get("scenario"),
         "Solver": view.cohort and f"Expected values for a cohort, {timing(view.results)}",
         "People": not view.cohort and people + " in each draw" * bool(view.draws),
-        "Draws": view.draws and f"{view.draws:,}",
+        "Draws": draws and f"{draws:,}",
         "Seed": (not view.exact or sampled) and str(manifest["seed"]),
         "Rule for utilities": linking["utility"],
         "Rule for other deaths": linking["mortality"],
@@ -106,6 +109,7 @@ def provenance(view: View) -> Iterator[Block]:
     if files := manifest.get("inputs"):
         table = Table("", ["File", "SHA-256"], list(files.items()), (0, 1))
         yield Fold("The files that the study read", [table])
-    if absent := [text for name, text in _ANALYSES.items() if view.table(name).is_empty()]:
+    absent = [text for name, text in _ANALYSES.items() if view.table(name).is_empty()]
+    if absent and not view.projected:
         yield f"Not in these results: {listed(absent)}."
     yield "manifest.json, in the results folder, holds the whole study as it was run."

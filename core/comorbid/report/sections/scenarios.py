@@ -12,6 +12,50 @@ from comorbid.study.accounts import COST, QALYS
 from comorbid.study.sensitivity.scenarios import BASE
 
 _WIDTH = 200
+_ORDER = "dominant", "", "dominated"  # the notes of ICERs, best first
+
+
+def icers(view: View) -> Iterator[str]:
+    """The range of the ICER, for the headline."""
+    rows = [row for row in _comparable(view) if row["outcome"] == "icer"]
+    if len(rows) < 2:
+        return
+    # A saving per QALY lost is better when higher, so it has no place on the same scale.
+    ranked = [row for row in rows if _kind(row) in _ORDER]
+    apart = [f"{_icer(view, r)} in {quoted(r['scenario'])}" for r in rows if r not in ranked]
+    ranked.sort(key=lambda row: (_ORDER.index(_kind(row)), row["mean"] or 0))
+    texts = [_icer(view, row) for row in ranked]
+    if len(set(texts)) > 1:
+        ends = (f"{texts[i]} ({quoted(ranked[i]['scenario'])})" for i in (0, -1))
+        claims = ["runs from " + " to ".join(ends)]
+    elif apart:
+        claims = (
+            [f"is {texts[0]} in {listed(quoted(r['scenario']) for r in ranked)}"] if ranked else []
+        )
+    else:
+        claims = [f"is {texts[0]} in each"]
+    if apart:
+        claims.append(f"is {listed(apart)}")
+    every = len(rows) == len(grouped(view.rows("scenarios"), "scenario"))
+    yield (
+        f"Across the scenarios{' that can be compared' * (not every)}, the ICER of "
+        f"{view.against(view.featured)} {', and '.join(claims)}."
+    )
+
+
+def _kind(icer: Row) -> str:
+    return str(icer["note"] or "").partition("within noise")[0].rstrip(", ")
+
+
+def _icer(view: View, row: Row) -> str:
+    text = _kind(row)
+    if not text:
+        text = f"{view.money(row['mean'])} per QALY"
+    elif text.startswith("saving"):
+        text = f"a saving of {view.money(row['mean'])} per QALY lost"
+    elif text not in _ORDER:
+        text = "undefined"
+    return text + f", within {view.noise}" * ("within noise" in (row["note"] or ""))
 
 
 def findings(view: View) -> Iterator[str]:
@@ -42,6 +86,7 @@ def scenarios(view: View) -> Iterator[Block]:
         f"Each scenario changes some of the study's inputs or settings, and is {view.worked} "
         "afresh. It is judged at its own threshold, if it sets one."
     )
+    yield from _chart(view)
     verdicts, choices = _verdicts(view), []
     for name in grouped(rows, "scenario"):
         best, remark = verdicts.get(name, ([""], ""))
@@ -49,7 +94,6 @@ def scenarios(view: View) -> Iterator[Block]:
     shown = 3 if verdicts else 2
     headings = ["Scenario", "What it changes", "Best strategy"][:shown]
     yield Table("", headings, [row[:shown] for row in choices], (0, 1, 2))
-    yield from _chart(view)
     for versus, own in sorted(grouped(rows, "versus").items(), key=lambda item: item[0] is None):
         increment = versus is not None
         lines = [

@@ -1,0 +1,1 @@
+"""Show a projection: its answer, tables, charts and sheets."""
