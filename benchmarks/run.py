@@ -1,8 +1,9 @@
 """Measure speed against a C loop, scaling over workers, and peak memory, all in one run.
 
-Usage: python benchmarks/run.py [memory] [speed] [psa] [paper]
+Usage: python benchmarks/run.py [memory] [speed] [psa] [projection] [paper] [nation]
 
-With no names, all but `paper`, which is the whole probabilistic analysis of Youn (2019).
+With no names, all but `paper`, which is the whole probabilistic analysis of Youn (2019), and
+`nation`, which projects the UK with one simulated person for each real one.
 Needs a C compiler and a quiet Linux or macOS machine. Exits with 1 if a target is missed.
 """
 
@@ -15,11 +16,15 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
+from typing import Any
+
+import polars as pl
 
 import comorbid
 
 EXACT = {"life_years": 32.41609, "qalys_discounted": 17.97819, "cost_discounted": 10_995.52}
 ROUNDS = 21
+STUDIES = "uk-ageing", "youn-2019"
 
 Line = tuple[str, str, str, bool]  # what was measured, the figure, the target, whether it is met
 
@@ -118,6 +123,46 @@ def paper(folder: Path) -> Iterator[Line]:
                 yield name, f"{row['mean']:.6g} (se {row['se']:.2g})", "", True
 
 
+def projection(folder: Path) -> Iterator[Line]:
+    """Person-years a second on one core. Calibrating is not counted, nor is the first round."""
+    warnings.simplefilter("ignore", comorbid.StudyWarning)
+    changes = {"linking.sample": 32_768, "projection.migration": False}
+    ageing, youn = (comorbid.load(name, people=700_000, overrides=changes) for name in STUDIES)
+
+    def closed(study: comorbid.Study) -> float:
+        results = study.run(workers=1)
+        years = results.summary.filter(outcome="life_years")["mean"].sum()
+        return float(years * 700_000 / results.manifest["timings"]["simulate"])
+
+    def projected() -> float:
+        results = ageing.project(2050, compare=False, workers=1)
+        assert results.yearly is not None
+        years = results.yearly.filter(pl.col("versus").is_null(), measure="life_years")["value"]
+        years *= 700_000 / results.manifest["projection"]["starting_population"]
+        return float(years.sum() / results.manifest["timings"]["simulate"])
+
+    rounds = [(projected(), closed(ageing), closed(youn)) for _ in range(6)][1:]
+    yield "Projection, person-years a second", f"{median(r[0] for r in rounds):,.0f}", "", True
+    for i, (name, target) in enumerate(zip(STUDIES, (0.5, 0), strict=True), 1):
+        ratios = sorted(r[0] / r[i] for r in rounds)
+        figure = f"{median(ratios):.3f} ({ratios[0]:.3f} to {ratios[-1]:.3f})"
+        wanted = f"at least {target}" if target else ""
+        yield f"Projection / closed cohort of {name}", figure, wanted, median(ratios) >= target
+
+
+def nation(folder: Path) -> Iterator[Line]:
+    nobody = {"diseases": {"none": {"plugin": "multistate", "states": {"well": {}}}}}
+    empty: dict[str, Any] = {key: [] for key in ("correlations", "targets", "trends", "rollouts")}
+    changes = nobody | empty | {"strategies": {"none": []}, "linking.mortality": "add"}
+    about = comorbid.load("uk-ageing", people=1, overrides=changes).project(2012).manifest
+    people, start = round(about["projection"]["starting_population"]), perf_counter()
+    most = peak(
+        folder, "project", "uk-ageing", "--until=2050", "--no-compare", f"--people={people}"
+    )
+    yield f"Projection of {people:,} people, seconds", f"{perf_counter() - start:.0f}", "", True
+    yield "  its peak memory", f"{most:.1f} MB", "under 2,000 MB", most < 2000
+
+
 def peak(folder: Path, *arguments: str) -> float:
     """The most memory that a command takes, in MB."""
     command = [sys.executable, "-m", "comorbid", *arguments]
@@ -147,10 +192,10 @@ def memory(folder: Path) -> Iterator[Line]:
 
 def main(names: Sequence[str]) -> int:
     # Memory goes first, since a child's peak can include what its parent held when it started.
-    parts = {"memory": memory, "speed": speed, "psa": psa, "paper": paper}
+    parts = {part.__name__: part for part in (memory, nation, speed, psa, projection, paper)}
     if set(names) - set(parts):
         sys.exit(__doc__)
-    names = names or ("memory", "speed", "psa")
+    names = names or ("memory", "speed", "psa", "projection")
     missed = False
     with TemporaryDirectory() as folder:
         for part in (part for name, part in parts.items() if name in names):

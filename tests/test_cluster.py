@@ -15,8 +15,11 @@ from comorbid import InputError
 from comorbid.study import cluster
 from long_runs import STUDY, finished, same, wait_for
 from support import plugin, study
+from test_cases import disease
+from test_projection import DEADLY, TREATED, stationary
 
 pytestmark = pytest.mark.filterwarnings("ignore::comorbid.StudyWarning")
+UNSURE = '{ value = 0.025, distribution = "gamma", se = 0.005 }'
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 # A worker that can import the core, and none of the packages beside it.
 WORKER = """
@@ -93,6 +96,15 @@ def test_results_are_those_of_threads(running, load, tmp_path, analysis):
     there = getattr(load(20_001), analysis)(scheduler=running.address)
     here = getattr(load(20_001), analysis)(workers=1)
     assert there.manifest["workers"] == 2
+    same(there.save(tmp_path / "there"), here.save(tmp_path / "here"))
+
+
+def test_a_projection_is_that_of_threads(running, tmp_path):
+    text = stationary(3000) + disease("a", DEADLY.replace("0.025", UNSURE)) + TREATED
+    there, here = (
+        study(tmp_path, text).project(2024, draws=3, **where)
+        for where in ({"scheduler": running.address}, {"workers": 1})
+    )
     same(there.save(tmp_path / "there"), here.save(tmp_path / "here"))
 
 

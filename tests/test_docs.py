@@ -30,6 +30,13 @@ def test_the_uncertain_study(tmp_path):
     assert set(loaded.scenarios().scenarios["scenario"]) == {"base", "generic"}
 
 
+def test_the_projection(tmp_path):
+    changes = {"linking.sample": 4096}
+    results = study(tmp_path, blocks("projection.md", "toml")[0], overrides=changes).project()
+    fewer = results.yearly.filter(versus="none", measure="prevalent.copd.any")["value"]
+    assert not fewer[:5].any() and fewer[-1] < 0
+
+
 def test_the_python_calls(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(blocks("results.md", "python")[0], {})

@@ -271,7 +271,7 @@ def cells(results, measure, year, strategy="none"):
     return (rows.sort("sex", "age")[name].to_numpy().reshape(2, -1) for name in ("value", "se"))
 
 
-@pytest.mark.parametrize("year", [2012, 2020, 2032])
+@pytest.mark.parametrize("year", [2012, 2020, 2030])
 def test_migration_keeps_the_reference_on_the_official_counts(uk, year):
     found, se = cells(uk, "population", year)
     one = uk.manifest["projection"]["starting_population"] / 50_000

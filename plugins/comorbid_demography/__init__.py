@@ -32,6 +32,7 @@ def comorbid_demography(country: str, year: int) -> Demography:
             f"without the death rates of {' and '.join(map(str, skipped))}"
         ),
         code=found.code,
+        interpolated=year not in YEARS,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from comorbid.engine.forms import Form, split
 from comorbid.model.declaration import Event, Tilt
-from comorbid.model.expression import ZERO, Expr, Uses, needed, node, variables_in
+from comorbid.model.expression import ZERO, Expr, Uses, needed, node, variables_in, walk
 
 NEW_YEAR = node("year")
 
@@ -79,6 +79,15 @@ class Item:
     form: Form = field(default_factory=Form)
 
 
+def by_year_alone(e: Expr) -> bool:
+    """Whether it is a comparison that only a new year, or an event, can change."""
+    return (
+        e.op in ("lt", "le", "eq")
+        and e.uses & (Uses.YEAR | Uses.AGE | Uses.TIME) == Uses.YEAR
+        and not any(part.op == "passed" for part in walk(e))
+    )
+
+
 def timers_of(*roots: Expr) -> list[Expr]:
     """The subexpressions that change without any event."""
     found: dict[Expr, None] = {}
@@ -88,6 +97,9 @@ def timers_of(*roots: Expr) -> list[Expr]:
         if (e, watched) in seen:
             return
         seen.add((e, watched))
+        if by_year_alone(e):
+            found[e] = None
+            return
         if e.op == "passed":
             found[e] = None
             watched = False  # the moment itself moves if it depends on age
@@ -97,7 +109,7 @@ def timers_of(*roots: Expr) -> list[Expr]:
             and (e.op in ("lt", "le", "eq") or not e.uses & Uses.PERSON)
         ):
             found[e], watched = None, True
-        if e.uses & Uses.YEAR:
+        if e.uses & Uses.YEAR and not e.args:
             found[NEW_YEAR] = None
         for arg in e.args:
             visit(arg, watched)

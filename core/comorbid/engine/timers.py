@@ -4,7 +4,7 @@ from math import inf
 
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
-from comorbid.engine.plan import NEW_YEAR, is_immediate
+from comorbid.engine.plan import NEW_YEAR, by_year_alone, is_immediate
 from comorbid.model.declaration import Event
 from comorbid.model.expression import INSTANT, Expr
 
@@ -15,6 +15,15 @@ def update_timer(f: Frame, timer: Expr) -> None:
     if timer is NEW_YEAR:
         new_year = (f["year"].get() + 1).real() - f.calendar(f.constant(0))
         due.set(new_year if f.layout.years > 1 else inf)
+    elif by_year_alone(timer):
+        present, year = scope.number(timer), f["year"].get()
+        with f.loop() as leave_if:
+            f["year"].add(1)
+            leave_if(f["year"].get() >= f.layout.years)
+            leave_if(~Scope(f, age=f["age"].get()).number(timer).equals(present))
+        change = f["year"].get().real() - f.calendar(f.constant(0))
+        due.set((f["year"].get() < f.layout.years).select(change, inf))
+        f["year"].set(year)
     elif timer.op == "passed":
         moment = scope.number(timer.args[0])
         due.set((moment > f["now"].get() + INSTANT).select(moment, inf))

@@ -29,6 +29,7 @@ class Demography:
     death_rates: Array
     source: str
     code: str = ""  # ISO 3166, in three letters
+    interpolated: bool = False  # if so, a projection's migration does not keep to these counts
 
 
 @dataclass(frozen=True, eq=False)

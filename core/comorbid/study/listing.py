@@ -114,9 +114,14 @@ def _frame(header: list[str], columns: list[pl.Series], lines: pl.Series) -> pl.
     table = {"#row": lines}
     for heading, column in zip(map(str.strip, header), columns, strict=True):
         heading = heading if "." in heading else heading.lower()
+        texts = column.fill_null("").str.strip_chars().str.to_lowercase()
+        if not heading:
+            if (texts != "").any():
+                raise InputError("a column has no heading. Make the first row the whole header.")
+            continue
         if heading in table:
             raise InputError(f'the column "{heading}" is there twice. Remove or rename one.')
-        table[heading] = column.fill_null("").str.strip_chars().str.to_lowercase()
+        table[heading] = texts
     for needed in _OWN[:2]:
         if needed not in table:
             raise InputError(

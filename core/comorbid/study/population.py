@@ -18,6 +18,8 @@ from comorbid.study.listing import Listing, read_listing
 from comorbid.study.registry import Registry
 from comorbid.study.schema import PopulationSpec
 
+_LONGEST_GAP = 50  # between a country's published years
+
 
 @dataclass(frozen=True)
 class People:
@@ -27,7 +29,7 @@ class People:
     counts: Parameter | None
     warnings: tuple[str, ...]
     listing: Listing | None
-    country: str  # its ISO code, where that is known
+    country: Mapping[int, Demography]  # by year
     ages: tuple[int, int]  # the lowest and highest at entry
 
 
@@ -53,13 +55,12 @@ def read_people(
     else:
         raise setting.error("give a `country`, or a `life_table` (a file, or one death rate).")
     utility = _utility(setting["utility"], registry)
-    code = next((found.code for found in country.values()), "")
     if spec.people is not None:
         assert isinstance(setting.files, Reader)
         listing = read_listing(setting.files, find_file(setting["people"]))
         population, ages = _listed(setting, spec, listing, horizon)
         return People(
-            population, deaths, utility, counts, (*listing.warnings,), listing, code, ages
+            population, deaths, utility, counts, (*listing.warnings,), listing, country, ages
         )
     chosen = np.zeros((2, spec.max_age))
     low, high = _age_range(setting, spec, counts)
@@ -82,7 +83,7 @@ def read_people(
                 f"population should not be in it. To settle this, add a row for age {high + 1}."
             )
     population = replace(population, shares=shares / shares.sum())
-    return People(population, deaths, utility, counts, (*warnings,), None, code, (low, high))
+    return People(population, deaths, utility, counts, (*warnings,), None, country, (low, high))
 
 
 def _listed(
@@ -109,7 +110,7 @@ def _listed(
 def _country(
     setting: Setting, spec: PopulationSpec, registry: Registry, until: int | None
 ) -> dict[int, Demography]:
-    """By year. A projection takes one more if there is one, for those who enter in its last."""
+    """By year. A projection goes on, if it can, to a later year that is not interpolated."""
     if spec.country is None:
         return {}
     if spec.year is None:
@@ -132,7 +133,10 @@ def _country(
         for year in range(until, spec.year, -1):
             years[year] = ask(year, lambda message: LocatedError(f"until: {message}"))
         with suppress(InputError):
-            years[until + 1] = ask(until + 1, InputError)
+            for year in range(until + 1, until + _LONGEST_GAP):
+                years[year] = ask(year, InputError)
+                if not years[year].interpolated:
+                    break
     return dict(sorted(years.items()))
 
 

@@ -133,7 +133,9 @@ class _Work:
         """The years that need two steps, and why. A survival curve needs four before its median."""
         times = [(years, f"{years:g} years after {name}") for years, name in tunnels.windows]
         curves = self.weights(tunnels).curves
-        times += [(x / 2, f"a median of {x:.2g} years on the clock of {name}") for x, name in curves]
+        times += [
+            (x / 2, f"a median of {x:.2g} years on the clock of {name}") for x, name in curves
+        ]
         years, what = min(times, default=(1, ""))
         return min(years, 1), what.partition("#")[0]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 from operator import methodcaller
 from typing import Any
 
@@ -21,6 +22,7 @@ from comorbid.study.runner import Runner
 
 BATCHES = 16  # each has every sixteenth person, so their spread gives the standard errors
 _AT_ONCE, _IN_A_TASK = 2**16, 2**20  # people
+_MOST_SAMPLED = 4  # times the size of the calibration sample
 _UNDISCOUNTED = {"cost": 0.0, "health": 0.0}
 
 
@@ -32,6 +34,11 @@ class Crowd:
     people: int
     stream: int
     batches: int = BATCHES
+
+    @classmethod
+    def sample(cls, intake: Intake, size: int, stream: int, batches: int = BATCHES) -> "Crowd":
+        """Of this size at the start, or smaller if very many follow."""
+        return cls(intake, min(size, ceil(_MOST_SAMPLED * size / intake.growth)), stream, batches)
 
     def parts(self) -> list[tuple[int, range]]:
         """Each task's batch and people."""

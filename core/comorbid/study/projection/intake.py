@@ -18,6 +18,7 @@ from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage, read_parameter
 from comorbid.study.population import People, single_ages
 
+_MOST_GROWTH = 10_000
 _PHASES = (np.arange(12) + 0.5) / 12 - 0.5  # birthdays, for a cohort's survival
 
 
@@ -53,9 +54,14 @@ class Intake:
         middles = self.kinds.ages + self.kinds.spreads / 2 + 0.5
         return np.asarray(np.floor(middles).astype(np.int64) - self.cohorts[0])
 
+    @property
+    def growth(self) -> float:
+        """Everyone who ever enters, for each one at the start."""
+        return float(self._ends[-1] / self.starting)
+
     def everyone(self, people: int) -> int:
         """How many are simulated in all, if so many are at the start."""
-        return int(self._ends[-1] / self.starting * people + 0.5)
+        return int(self.growth * people + 0.5)
 
     def rows(self, numbers: NDArray[np.int64], people: int) -> Array:
         """People are evenly spaced along the real ones, so each cohort has its exact share."""
@@ -142,9 +148,17 @@ def read_intake(root: Setting, people: People, size: int, years: int) -> tuple[I
     weights, sexes, ages, *_ = kinds.T
     order = np.lexsort((sexes, -np.floor(2 * ages), ages < lowest))
     kept = order[(weights[order] > 0) & (ages[order] + kinds[order, 3] / 2 > lowest - years + 1e-9)]
-    anchors = counts if _migrating(setting["migration"], people, counts) else {}
-    intake = Intake(Listed(*kinds[kept].T), lowest, years, population.max_age, anchors)
     first, notes = population.year or 0, list[str]()
+    national = {} if root["population"]["counts"].data is not None else people.country
+    between = {year - first for year, found in national.items() if found.interpolated} - {0}
+    migrating = _migrating(setting["migration"], people, counts)
+    anchors = {year: x for year, x in counts.items() if migrating and year not in between}
+    intake = Intake(Listed(*kinds[kept].T), lowest, years, population.max_age, anchors)
+    if not intake.starting or intake.growth > _MOST_GROWTH:
+        raise setting["entrants"].error(
+            f"they would outnumber the starting population of {intake.starting:,.0f} more than "
+            f"{_MOST_GROWTH:,} times. Check that both are numbers of real people."
+        )
     if len(counts) > 1 and max(counts) < years - 1:
         notes.append(
             f"The population's counts end in {first + max(counts)}. After that nobody migrates, "
@@ -173,9 +187,8 @@ def _counts(people: People, years: int) -> dict[int, Array]:
         if isinstance(given.value, Table)
         else []
     )
-    last = min((year for year in later if year >= years), default=years)
     found = {}
-    for year in (0, *(year for year in later if year <= last)):
+    for year in (0, *later):
         oldest = population.max_age - 1 if year or people.listing else people.ages[1]
         then = replace(population, year=first + year)
         found[year] = single_ages(given, people.life_table, then, oldest) * _each_sex(given, then)

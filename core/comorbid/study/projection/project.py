@@ -36,7 +36,7 @@ def project(
         )
     setup = Setup(closed.source, years[-1])
     intake, notes = read_intake(setup.root, setup.assembly.people, setup.people, len(years))
-    sample = Crowd(intake, setup.spec.linking.sample, key(setup.spec.seed, 0, "calibration"))
+    sample = Crowd.sample(intake, setup.spec.linking.sample, key(setup.spec.seed, 0, "calibration"))
     frame = Frame([*setup.strategies], years, setup.assembly.model.population.sexes)
     projector = Projector(
         Crowd(intake, setup.people, setup.stream()), sample, setup.strategies, frame
@@ -99,7 +99,8 @@ def _years(setup: Setup, until: int | None) -> range:
 
 
 def _abroad(setup: Setup) -> Iterator[str]:
-    here, origins = setup.assembly.people.country, defaultdict(list)
+    here = next((found.code for found in setup.assembly.people.country.values()), "")
+    origins = defaultdict(list)
     for name, country in setup.assembly.countries.items():
         origins[country].append(name)
     for country, names in origins.items():

@@ -98,7 +98,7 @@ class Drawing:
 
 def drawing(evaluator: Evaluator, full: Projector, deaths: Mortality) -> Drawing:
     """A small sample's shares of deaths are corrected by how it missed at the point values."""
-    sample = replace(full.sample, people=evaluator.sample, batches=1)
+    sample = Crowd.sample(full.sample.intake, evaluator.sample, full.sample.stream, batches=1)
     small = replace(full, people=replace(full.people, batches=1), sample=sample)
     if deaths.model.mortality_rule != "calibrate":
         return Drawing(evaluator, replace(small, sample=full.sample), None, 1)
