@@ -94,6 +94,16 @@ def test_the_sample_recovers_it_within_its_noise(tmp_path):
     assert_close((mean, np.hypot(se, mean * found["noise"].mean())), exact)
 
 
+def test_onset_and_fatality_are_recovered_together(tmp_path):
+    text = PEOPLE + illness(onset=0.5, death=0.01)
+    prevalence = stationary(0.02, 0.1, [60, 90])
+    deaths = 0.1 * float(prevalence.rpartition("[")[2].partition("]")[0])
+    text += target("a.onset", prevalence) + target("a.death", f"deaths = {deaths}")
+    results = study(tmp_path, text, overrides=COHORT).run()
+    for kind, multiplier in (("prevalence", 0.04), ("deaths", 10)):
+        assert rows(results, kind)["multiplier"].to_numpy() == pytest.approx(multiplier, SOLVED)
+
+
 def test_a_prevalence_two_steps_from_the_event(tmp_path):
     more = 'states.worse = {}\nevents.worsen = { from = "ill", to = "worse", rate = 0.3 }'
     data = f'condition = "a.worse"\nprevalence = {table([60, 70, 80], [0.03, 0.12, 0.25])}'
@@ -289,6 +299,15 @@ def test_a_drawn_target_is_met(tmp_path):
         risk = row["events.a.onset"]
         error = (risk / (1 - risk) / 20_000) ** 0.5 / 30
         assert_close((-log(1 - risk) / 30, error), row["targets[0].incidence"])
+
+
+def test_the_order_of_targets_changes_no_digit(tmp_path):
+    deaths, small = target("a.death", "deaths = 0.01"), {"population.size": 2000}
+    first, second = (
+        study(tmp_path, PEOPLE + illness() + data, overrides=small).run().summary
+        for data in (ONSET + deaths, deaths + ONSET)
+    )
+    assert first.equals(second)
 
 
 def test_an_absorbed_override_is_named(tmp_path):

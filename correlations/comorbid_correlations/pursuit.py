@@ -15,7 +15,8 @@ from comorbid_correlations.targets import Levels, Target, aimed
 
 _CLOSE_IN_SAMPLE, _ROUNDING = 1e-3, 1e-9
 _SWEEPS = 60
-_MOST_GROWTH = 10  # in one round, for a prevalence, whose slopes are only estimates
+_MOST_GROWTH = 10  # in one round, where the slopes may not hold that far
+_WARY_ROUNDS = 3
 _Needs = Mapping[Target, list[list[Expr]]]
 
 
@@ -38,7 +39,8 @@ class Pursuit:
     def __init__(
         self, sample: Sampler, start: Levels, held: Levels | None = None, *, afresh: bool = False
     ) -> None:
-        self.plain, self._held, self._opening = sample, held or {}, afresh
+        self.plain, self._held = sample, held or {}
+        self._round = 0 if afresh else _WARY_ROUNDS
         self.footings: Mapping[Target, Footing] = {}
         self.levels = self.ahead = start  # of the last round, and of the next
         self.readings: dict[Target, Reading] = {}
@@ -61,8 +63,8 @@ class Pursuit:
         living = self._tally(scaled.in_year_of_entry(), flows, extra)
         # The first steps are large, and whatever depends on them would be solved in vain: the
         # targets wait for the other calibration's, and prevalences for the rates'.
-        waiting = self._opening and bool(extra or (flows and stocks))
-        self._opening = False
+        self._round += 1
+        waiting = self._round == 1 and bool(extra or (flows and stocks))
         if not (waiting and extra):
             self._read(model, flows, living)
         if not waiting:
@@ -89,18 +91,24 @@ class Pursuit:
         bias = self.footings[target].bias if self.footings else 1
         # In this form, a sample that lives just as it did gives a gap of exactly 0.
         gap = np.where(now.wanted > 0, now.wanted * (bias - ratio(now)), -now.found)
-        most = np.full(gap.shape, LIMIT)
+        least, most = np.zeros(gap.shape), np.full(gap.shape, LIMIT)
+        if target.kind != "incidence":
+            most = np.minimum(_MOST_GROWTH * np.maximum(now.levels, 1), LIMIT)
         if target.kind == "prevalence":
             gap = straightened(now.found, gap)
-            most = np.minimum(_MOST_GROWTH * np.maximum(now.levels, 1), LIMIT)
-        levels = _within_bounds(now.levels, now.slopes, gap, most)
+            if self._round <= _WARY_ROUNDS:
+                # From far above, a step to 0 would leave no cases to measure other targets in.
+                least = np.where(ratio(now) > 2, now.levels / (2 * np.maximum(ratio(now), 2)), 0)
+        levels = _within_bounds(now.levels, now.slopes, gap, least, most)
         change = (now.slopes * (levels - now.levels)[:, None, :]).sum(axis=2)
-        # A draw goes on to take this step, so it can stop at a larger one.
         sampled = any(reading.noise.max() > _ROUNDING for reading in self.readings.values())
-        allowed = (_CLOSE_IN_SAMPLE if sampled else CLOSE) + now.noise * (
-            2 if self.footings else 0.5
-        )
+        floor = _CLOSE_IN_SAMPLE if sampled else CLOSE
+        # A draw goes on to take this step, so it can stop at a larger one.
+        allowed = floor + now.noise * (2 if self.footings else 0.5)
         small = bool((abs(change) <= allowed * np.maximum(now.found, now.wanted)).all())
+        # A step that a bound cut short says nothing of how far there is to go.
+        cut = ((levels == least) | (levels == most)) & (levels != now.levels)
+        small &= not (cut & (abs(ratio(now) - 1) > 0.01 + now.noise)).any()
         return (levels if self.footings else _filled(levels, now.seen)), small
 
 
@@ -112,7 +120,7 @@ def ratio(reading: Reading) -> Array:
     return divide(reading.found, reading.wanted, 1)
 
 
-def _within_bounds(start: Array, slopes: Array, gap: Array, most: Array) -> Array:
+def _within_bounds(start: Array, slopes: Array, gap: Array, least: Array, most: Array) -> Array:
     """Close each band's gap with its own level, youngest first, and again until they agree."""
     levels = start.copy()
     for _ in range(_SWEEPS):
@@ -120,7 +128,7 @@ def _within_bounds(start: Array, slopes: Array, gap: Array, most: Array) -> Arra
         for band in range(levels.shape[1]):
             left = gap[:, band] - (slopes[:, band] * (levels - start)).sum(axis=1)
             moved = levels[:, band] + divide(left, slopes[:, band, band], 0)
-            levels[:, band] = np.clip(moved, 0, most[:, band])
+            levels[:, band] = np.clip(moved, least[:, band], most[:, band])
         if np.allclose(levels, before, rtol=1e-9, atol=0):
             break
     return levels

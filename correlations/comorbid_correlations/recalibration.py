@@ -25,7 +25,7 @@ from comorbid_correlations.rates import (
     scaled,
 )
 from comorbid_correlations.readings import Reading
-from comorbid_correlations.solver import ENOUGH_YEARS, LIMIT, MOST_ROUNDS, Measure, Measured
+from comorbid_correlations.solver import ENOUGH_YEARS, LIMIT, Measure, Measured, rounds
 from comorbid_correlations.splits import Split
 from comorbid_correlations.target_report import absorbed, corrected, missed
 from comorbid_correlations.targets import Target, aimed
@@ -189,7 +189,7 @@ def _correct(
 ) -> tuple[list[Array], Array]:
     """The multipliers, and by how much each event missed in the last round."""
     multipliers, before = [anchor.multiplier for anchor in anchors], 0.0
-    for _ in range(MOST_ROUNDS):
+    for _ in rounds(lambda: pursuit.settled):
         steps = list(map(_step, multipliers, measure(multipliers), anchors))
         multipliers, misses = [moved for moved, _ in steps], [miss for _, miss in steps]
         worst = max(misses, default=0)

@@ -7,6 +7,7 @@ each by wanted / achieved converges in a few rounds.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import TypeAlias
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from comorbid_correlations.cells import SEXES, Array, Pools, Row, cells, divide
 
 ENOUGH_YEARS = 200  # ages with fewer person-years at risk share a multiplier
-MOST_ROUNDS = 25
+_MOST_ROUNDS, _MOST_FOR_TARGETS = 25, 60
 CLOSE = 2e-4
 LIMIT = 1e4
 
@@ -70,13 +71,18 @@ class Fit:
             )
 
 
+def rounds(settled: Callable[[], bool]) -> Iterator[int]:
+    """Targets that act on each other, such as a prevalence and its deaths, can need more."""
+    return takewhile(lambda i: i < _MOST_ROUNDS or not settled(), range(_MOST_FOR_TARGETS))
+
+
 def solve(
     measure: Measure, count: int, shape: tuple[int, ...], settled: Callable[[], bool]
 ) -> list[Fit]:
     """The fits describe the last round that was measured. It goes on until targets are settled."""
     multipliers = [np.ones(shape) for _ in range(count)]
     pools: list[Pools] = []
-    for _ in range(MOST_ROUNDS):
+    for _ in rounds(settled):
         measured = measure(multipliers)
         pools = pools or [Pools(m.years.sum(axis=0), ENOUGH_YEARS) for m in measured]
         fits = [_fit(*parts) for parts in zip(multipliers, measured, pools, strict=True)]
