@@ -34,7 +34,7 @@ def test_the_projection(tmp_path):
     changes = {"linking.sample": 4096}
     results = study(tmp_path, blocks("projection.md", "toml")[0], overrides=changes).project()
     fewer = results.yearly.filter(versus="none", measure="prevalent.copd.any")["value"]
-    assert not fewer[:5].any() and fewer[-1] < 0
+    assert (fewer[:5] == 0).all() and fewer[-1] < 0
 
 
 def test_the_python_calls(tmp_path, monkeypatch):
