@@ -30,7 +30,7 @@ def main() -> None:
         ).with_columns(beyond=pl.col("off").abs() - 2 * pl.col("noise"))
         worst = cells.sort("beyond").row(-1, named=True)
         print(
-            f"{country}: all deaths {deaths['value'].sum() / table['value'].sum() - 1:+.2%}; of "
+            f"{country}: all deaths {sum(deaths['value']) / sum(table['value']) - 1:+.2%}; of "
             f"{len(cells)} cells, the furthest beyond two standard errors is by "
             f"{worst['beyond']:.2%}: {worst['sex']}, {worst['age']}, {worst['year']}, at "
             f"{worst['off']:+.2%} (se {worst['noise']:.2%})"

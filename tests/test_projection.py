@@ -143,6 +143,7 @@ def test_cases_spending_and_life_expectancy_are_those_of_the_model(tmp_path):
         assert_close(estimate, expected)
 
 
+@pytest.mark.filterwarnings("ignore:Nobody is over")
 def test_no_life_expectancy_without_the_oldest(tmp_path):
     text = stationary(2000, more="ages = [60, 66]") + disease("a", ILL)
     assert study(tmp_path, text).project(2021).expectancy["value"].is_null().all()
@@ -277,6 +278,49 @@ def test_migration_keeps_the_reference_on_the_official_counts(uk, year):
     one = uk.manifest["projection"]["starting_population"] / 50_000
     assert (abs(found - banded(official("GBR", year))) < 4 * se + 2 * one)[:, :-2].all()
     assert_close(yearly(uk, "population")[year - 2012], official("GBR", year).sum())
+
+
+def test_the_last_year_does_not_change_migration(tmp_path):
+    loaded = study(tmp_path, national("JPN", 2000) + disease("a", ""))
+    short, long = (values(loaded.project(until), "migrants") for until in (2021, 2035))
+    assert short == pytest.approx(long[:10], abs=0.5)
+
+
+def test_given_entrants_are_not_undone_by_migration(tmp_path):
+    text = national(size=2000, more="[projection]\nentrants = 0") + disease("a", "")
+    results = study(tmp_path, text).project(2025)
+    assert not values(results, "migrants").any() and not values(results, "entrants").any()
+    assert "projection.entrants" in results.parameters["parameter"]
+
+
+@pytest.mark.parametrize(
+    ("counts", "people"),
+    [
+        ("1000", [1000, 2000, 3000]),
+        ("{ female = 600, male = 400 }", [1000, 2000, 3000]),
+        ("{ years = [2020, 2022], value = [1000, 2000] }", [1000, 2500, 4500]),
+    ],
+)
+def test_counts_with_no_ages_are_of_the_studys_own(tmp_path, counts, people):
+    results = study(tmp_path, patients(more=f"counts = {counts}") + disease("a", "")).project(2022)
+    assert values(results, "population").tolist() == people
+
+
+def test_a_population_that_is_not_the_nations_gives_a_warning(tmp_path):
+    def declare(d):
+        risk = d.parameter("risk", d.settings["risk"], "rate")
+        d.death("death", rate=d.studied(risk, population=0.001))
+        d.population_deaths(0.001)
+
+    def warnings(**changes):
+        text = national(size=100) + "[diseases.a]\nrisk = 0.001"
+        return study(tmp_path, text, plugins=[plugin(a=declare)], overrides=changes).project(2012)
+
+    assert not warnings().warnings
+    with pytest.warns(StudyWarning, match="risk profile chosen for a is given to everyone"):
+        warnings(**{"a.risk": 0.002})
+    with pytest.warns(StudyWarning, match="Nobody is over 84 at the start"):
+        warnings(**{"population.ages": [45, 84]})
 
 
 def test_lives_saved_stay_saved(uk):
@@ -414,6 +458,7 @@ def test_workers_and_the_last_year_change_no_digit_and_the_folder_opens(tmp_path
         ({"population.country": "Japn"}, 2020, 'population.country.*Did you mean "Japan"'),
         ({"solver.method": "cohort"}, 2020, "solver.method.*simulates people"),
         ({"population.having": ["a.any"]}, 2020, "population.having.*counts are of everyone"),
+        ({"population.counts": {"years": [2010, 2020], "value": [1, 2]}}, 2020, "but not 2012"),
         ({"projection.entrants": -1}, 2020, "projection.entrants"),
         ({"population.counts": 5, "projection.migration": True}, 2020, "projection.migration"),
         ({"trends": [{"event": "a.onset", "yearly": 0.02}]}, 2020, r"trends\[0\].yearly.*1.01"),

@@ -13,7 +13,7 @@ FOR_LIFE_TABLE = "deaths", "life_years", "population", "ill"
 EXPECTANCIES = "life_expectancy", "without_disease", "with_disease"
 CAUSES = "size", "ageing", "rates"
 _GROWING = "cost", "prevalent.", "new.", "shared.", "ill", "multimorbid"
-_UNFINISHED = 0.1  # the share of a life table's people who may be left when its ages run out
+_UNFINISHED = 0.05  # the share of a life table's people who may be left when its ages run out
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,8 @@ class Counts:
         alive = np.exp(rates - np.cumsum(rates, axis=-1)) * whole
         lived = alive * np.where(rates > 0, _ratio(-np.expm1(-rates), rates), 1)
         ending = np.arange(last.shape[-1]) == last.shape[-1] - 1
-        left = (alive * np.exp(-rates) * (last & ~ending)).sum(axis=-1)
+        beyond = alive * np.exp(-rates) * (last & ~ending)
+        lived, left = lived + _ratio(beyond, rates), beyond.sum(axis=-1)
         found = np.stack([(lived * x).sum(axis=-1) for x in (1, 1 - shares, shares)], axis=-1)
         return np.where((whole[..., 0] & (left <= _UNFINISHED))[..., None], found, np.nan)
 

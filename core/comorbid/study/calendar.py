@@ -49,6 +49,10 @@ def read_rollouts(listed: Setting, first: int | None) -> dict[str, Rollout]:
         reached, coverage = minimum(maximum((year - spec.start + 1) / spec.over, 0), 1), None
         if spec.coverage is not None:
             coverage = read_parameter(setting["coverage"], f"{name}.coverage", "proportion")
+            table = coverage.value
+            if isinstance(table, Table) and table.years and table.years[0] <= spec.start:
+                years = min(table.years[0], first or 0), *table.years[1:]  # unread until then
+                coverage = replace(coverage, value=replace(table, years=years))
             reached *= coverage.expr
         found[spec.treatment] = Rollout(setting, reached, coverage)
     return found

@@ -81,10 +81,7 @@ class Fit:
                 "there dies of any other cause. Check those rates against the life table."
             )
         if self.miss > ROUGH:
-            yield (
-                f"Deaths could not be brought to the life table, and are out by {self.miss:.0%} on "
-                "average. See calibration.csv, and check what multiplies other-cause death."
-            )
+            yield missed(self.miss)
 
 
 @dataclass(eq=False)
@@ -127,6 +124,13 @@ class Calibrator:
         declared = replace(model, mortality_rule="subtract")._declared_deaths()
         share = ratio(model.by_age(declared), model.by_age(model.life_table), 0)
         return np.array([np.clip(1 - share, 0, 1), np.ones_like(share)])
+
+
+def missed(share: float) -> str:
+    return (
+        f"Deaths could not be brought to the life table, and are out by {share:.0%} on average. "
+        "See calibration.csv, and check what multiplies other-cause death."
+    )
 
 
 def multipliers_for(shares: Array, tables: Array) -> Array:

@@ -10,7 +10,7 @@ from comorbid.model.deaths import death_rates
 from comorbid.model.expression import ONE, ZERO, Expr
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS, Model
 from comorbid.model.parameters import SEXES, Array, Table
-from comorbid.study.life_table import Calibrator, multipliers_for, ratio
+from comorbid.study.life_table import Calibrator, missed, multipliers_for, ratio
 from comorbid.study.mortality import runs
 
 Tally: TypeAlias = Callable[[Model, Sequence[Expr]], Array]
@@ -49,7 +49,7 @@ class Mortality:
     def warnings(self, first: int) -> Iterator[str]:
         if not len(self.tables):
             return
-        if (scaled := (self.tables[1] < 1) & (self.years > 0)).any():
+        if (scaled := (self.tables[1] < 1 - _CLOSE) & (self.years > 0)).any():
             places = " and ".join(
                 f"{sex}s aged {runs(np.nonzero(cells)[1].tolist())} in "
                 f"{runs((first + np.nonzero(cells)[0]).tolist())}"
@@ -62,10 +62,7 @@ class Mortality:
                 "other cause. Check those rates, and their trends, against the life table."
             )
         if self.miss > _MISSED:
-            yield (
-                f"Deaths could not be brought to the life table, and are out by {self.miss:.0%} on "
-                "average. See calibration.csv, and check what multiplies other-cause death."
-            )
+            yield missed(self.miss)
 
     @property
     def miss(self) -> float:

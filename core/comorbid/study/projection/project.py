@@ -9,11 +9,13 @@ import polars as pl
 
 from comorbid.engine.draws import key
 from comorbid.errors import InputError
+from comorbid.model.expression import Uses, walk
+from comorbid.model.grid import Grid
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS
-from comorbid.model.parameters import Array
+from comorbid.model.parameters import STUDIED, Array, switch
 from comorbid.study.mortality import EXCEED
 from comorbid.study.projection.counting import Crowd
-from comorbid.study.projection.intake import read_intake
+from comorbid.study.projection.entrants import read_entrants, read_intake
 from comorbid.study.projection.mortality import Mortality
 from comorbid.study.projection.projector import Projector, drawing
 from comorbid.study.projection.tables import Frame, added
@@ -45,9 +47,10 @@ def project(
     with found.timing("calibrate"), setup.root.blame():
         link, _ = setup.link(runner), setup.inputs(runner)
         deaths = projector.deaths(link.linked, runner)
-    # What was found of the first year's mortality is found again for every year.
-    notes += [note for note in setup.warnings(runner) if EXCEED not in note]
-    found.warnings = [*_abroad(setup), *notes, *projector.warnings(deaths)]
+    # Mortality is found again for every year, and the reference also sets migration.
+    moot = [EXCEED, "The shortfall", *["linking.reference has no effect"] * bool(intake.anchors)]
+    notes += [x for x in setup.warnings(runner) if not any(words in x for words in moot)]
+    found.warnings = [*_abroad(setup), *_profiled(setup), *notes, *projector.warnings(deaths)]
     with found.timing("simulate"), setup.root.blame():
         counts = {"linked": projector.counts(deaths, runner, "Projecting")}
     diseases = link.independent.diseases
@@ -70,7 +73,8 @@ def project(
     ]
     found.tables = {"summary": [], "increments": [], "frontier": []}
     found.tables["calibration"] = [*map(dict, own), *deaths.rows(years[0])]
-    found.tables["parameters"] = [*parameter_rows(link.linked.parameters.values())]
+    entrants = filter(None, [read_entrants(setup.root, link.linked.population)])
+    found.tables["parameters"] = [*parameter_rows([*link.linked.parameters.values(), *entrants])]
     found.manifest["projection"] = {
         "years": [years[0], years[-1]],
         "starting_population": intake.starting,
@@ -109,6 +113,23 @@ def _abroad(setup: Setup) -> Iterator[str]:
                 f"The population and death rates are those of {here}, but the disease rates and "
                 f"costs of {', '.join(names)} are from {country}. Cases and spending are what "
                 f"{here} would have with those. Give local figures as parameters or targets."
+            )
+
+
+def _profiled(setup: Setup) -> Iterator[str]:
+    model, people = setup.assembly.model, setup.assembly.people
+    grid = Grid(model.population, model.values)
+    for name, disease in model.diseases.items() if people.counts or people.listing else ():
+        chosen = (e for e in walk(*disease.expressions()) if e.op == "where")
+        if any(
+            e.uses & Uses.PERSON or not np.allclose(grid(e.args[1]), grid(e.args[2]))
+            for e in chosen
+            if e.args[0] is switch(STUDIED)
+        ):
+            yield (
+                f"The risk profile chosen for {name} is given to everyone counted. Mortality and "
+                "migration are solved for the population's own, so deaths and totals will leave "
+                "the life table and the counts. To project a whole population, remove the profile."
             )
 
 
