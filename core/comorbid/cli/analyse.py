@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from comorbid.cli.options import Options
+from comorbid.cli.plugins import load_plugins
 from comorbid.errors import InputError, StudyWarning
 from comorbid.report.progress import progress_on_stderr
 from comorbid.report.terminal import print_results
@@ -57,6 +58,7 @@ def _load(name: str, options: Options) -> Study:
         seed=options.seed,
         scenario=options.scenario,
         overrides=overrides,
+        plugins=load_plugins(options.plugin),
     )
 
 

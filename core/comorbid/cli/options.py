@@ -27,6 +27,8 @@ class Options:
     """One of the study's scenarios, to apply first."""
     set: Texts = field(default_factory=list)
     """KEY=VALUE, as in economics.discount=0.015 or heart.statin_cost=20. May be repeated."""
+    plugin: Texts = field(default_factory=list)
+    """A Python file of a plugin, to use without installing it. May be repeated."""
     shortfall: Texts = field(default_factory=list)
     """A condition, such as alzheimers.any, whose QALY shortfall is wanted. May be repeated."""
     solver: Literal["individual", "cohort"] | None = None
