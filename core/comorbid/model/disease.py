@@ -10,6 +10,7 @@ from typing import Unpack
 import numpy as np
 
 from comorbid.errors import InputError, suggest
+from comorbid.model.authorship import caller
 from comorbid.model.declaration import Cost, Declaration, Event, Prevalence
 from comorbid.model.events import EventOptions, impersonal, make_event, span
 from comorbid.model.expression import (
@@ -84,6 +85,7 @@ class Disease:
         self._undated: set[str] = set()
         self._costs: list[Cost] = []
         self._prevalences: dict[str, Prevalence] = {}
+        self._lines: dict[str, str] = {}  # where the plugin declares, or first names, each event
         self._warnings: list[str] = []
         self._utility = self._other_deaths = ONE
         self._population_deaths: Expr | None = None
@@ -211,6 +213,7 @@ class Disease:
     ) -> History:
         """Refer to an event, declared before or after, and say who has had it at entry."""
         history = History(f"{self._key}.{event}")
+        self._lines.setdefault(history.name, caller())
         if at_entry is None and years_ago is not None:
             raise InputError(f'The history of "{event}" needs `at_entry` to go with `years_ago`.')
         if at_entry is not None:
@@ -368,6 +371,7 @@ class Disease:
 
     def _add(self, name: str, options: EventOptions, *, fatal: bool) -> History:
         history = History(self._new(name, self._events))
+        self._lines[history.name] = caller()
         try:
             event = make_event(history, options, self._variables)
             cost = options.get("cost", 0)

@@ -1,5 +1,6 @@
 """Have each plugin declare its disease, and put the declarations together as one model."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -8,13 +9,15 @@ from operator import and_
 
 from comorbid.engine.faults import check_bounds
 from comorbid.errors import InputError, suggest
+from comorbid.model.authorship import explained
 from comorbid.model.deaths import death_rates
+from comorbid.model.declaration import Declaration
 from comorbid.model.disease import NAME, Disease
 from comorbid.model.expression import ONE, Expr
 from comorbid.model.grid import Grid
 from comorbid.model.model import Model
 from comorbid.model.parameters import Parameter
-from comorbid.model.settings import Setting
+from comorbid.model.settings import LocatedError, Setting
 from comorbid.model.values import check_coverage, read_parameter
 from comorbid.study.calendar import read_rollouts, with_trends
 from comorbid.study.listing import check_conditions
@@ -73,7 +76,7 @@ def assemble(
         parameters += builder._parameters.values()
         rate = exchange.get(builder._prices[0]) if builder._prices else None
         with root["diseases"][key].blame():
-            diseases[key] = builder._finish(ONE if rate is None else rate.expr)
+            diseases[key] = _finished(builder, ONE if rate is None else rate.expr)
     for parameter in parameters:
         check_coverage(parameter, people.population)
     model = Model(
@@ -115,6 +118,7 @@ def assemble(
         shortfall,
         {name: joint for b in builders.values() for name, joint in b._joints.items()},
         (
+            *registry.broken,
             *people.warnings,
             *[_FULL_HEALTH] * bool(shortfall and people.utility.value == 1),
             *[_OTHER_RATE] * bool(shortfall and discounts["health"] != 0.035),
@@ -135,13 +139,26 @@ def _declare(
         raise setting.error('a disease\'s key is made of letters, digits, "_" and "-". Rename it.')
     plugins = registry.diseases()
     named = setting["plugin"] if "plugin" in setting.data else replace(setting, data=key)
-    declare = plugins[named.one_of(plugins, "a disease plugin")]
+    try:
+        with named.blame():
+            declare = plugins[named.one_of(plugins, "a disease plugin")]
+    except LocatedError as error:
+        raise LocatedError(" ".join([str(error), *registry.broken])) from None
     overrides = setting["parameters"]
     if not isinstance(overrides.data, dict | None):
         raise overrides.error("give a table of keys, as in parameters.some_name = 20.")
     builder = Disease(key, setting, life_table, rollouts)
+    package = str(getattr(getattr(declare, "func", declare), "__module__", "")).partition(".")[0]
     with setting.blame():
-        declare(builder)
+        try:
+            declare(builder)
+        except Exception as error:
+            # A bundled plugin's complaints are about the study, and its lines would not help.
+            if isinstance(error, LocatedError) or package in registry.bundled:
+                raise
+            raise InputError(explained(error, package)) from error
+    if package in registry.bundled:
+        builder._lines.clear()
     for name in () if builder._settings_read else builder.settings.data:
         if f"{key}.{name}" in builder._parameters:
             raise setting[name].error(f"unknown key. Write parameters.{name}.")
@@ -151,6 +168,16 @@ def _declare(
         if name not in known:
             raise overrides[name].error(f"the plugin has no such parameter. {suggest(name, known)}")
     return builder
+
+
+def _finished(builder: Disease, exchange: Expr) -> Declaration:
+    try:
+        return builder._finish(exchange)
+    except InputError as error:
+        named = (x for x in re.findall(r"[\w-]+\.[\w-]+", str(error)) if x in builder._lines)
+        if (name := next(named, None)) is None:
+            raise
+        raise InputError(f"{error} See {builder._lines[name]}.") from error
 
 
 def _exchange(

@@ -1,35 +1,57 @@
 """Find the installed plugins, and ask them what they offer."""
 
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from importlib.metadata import entry_points
+from inspect import isroutine
 from pathlib import Path
 from typing import Any
 
 import pluggy
 
-from comorbid.errors import InputError
+from comorbid.errors import InputError, suggest
 from comorbid.model import hooks
+from comorbid.model.authorship import explained, place
 from comorbid.model.checks import Check
 from comorbid.model.disease import Disease
 
+_HOOKS = [name for name in vars(hooks) if name.startswith("comorbid_")]
+
+
+class _Offers(dict[str, Any]):
+    """By name. A name that two plugins offer is an error only when it is asked for."""
+
+    def __init__(self) -> None:
+        self.clashes: dict[str, str] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        if name in self.clashes:
+            raise InputError(self.clashes[name])
+        return super().__getitem__(name)
+
 
 class Registry:
+    """Another package's installed plugin that is broken is left out, and noted in `broken`."""
+
     def __init__(self, extra: Iterable[object] = ()) -> None:
         self._manager = pluggy.PluginManager("comorbid")
         self._manager.add_hookspecs(hooks)
         self.versions: dict[str, str] = {}
+        self.broken: list[str] = []
+        self.bundled: set[str] = set()  # packages
+        self._others: set[str] = set()
         # By name, so that the order of installation decides nothing.
         for point in sorted(entry_points(group="comorbid"), key=lambda p: (p.name, p.value)):
+            if point.dist is not None and point.dist.name == "comorbid":
+                self.bundled.add(point.module.partition(".")[0])
+            else:
+                self._others.add(point.value)
             try:
-                plugin = point.load()
-            except Exception as error:
-                raise InputError(
-                    f'The plugin "{point.value}" cannot be loaded ({error!r}). '
-                    "Repair or uninstall it."
-                ) from error
-            self._add(plugin, point.value)
-            if point.dist is not None:
-                self.versions[point.dist.name] = point.dist.version
+                self._add(point.load(), point.value)
+            except (Exception, SystemExit) as error:
+                self._give_up(point.value, error)
+            else:
+                self.versions |= {point.dist.name: point.dist.version} if point.dist else {}
         for plugin in extra:
             self._add(plugin, None)
         self.hook = self._manager.hook
@@ -50,22 +72,60 @@ class Registry:
         return self._collect("comorbid_utilities")
 
     def _add(self, plugin: object, name: str | None) -> None:
+        if self._manager.is_registered(plugin):
+            return
+        marked = [
+            x for x in dir(plugin) if self._manager.parse_hookimpl_opts(plugin, x) is not None
+        ]
+        for hook in (x for x in _HOOKS if x not in marked and isroutine(getattr(plugin, x, None))):
+            where = _defined(getattr(plugin, hook))
+            raise InputError(f"{hook} is not marked as a hook. Put @hookimpl above it.{where}")
+        for hook in marked:
+            options = self._manager.parse_hookimpl_opts(plugin, hook)
+            assert options is not None
+            if not ((options.get("specname") or hook) in _HOOKS or options.get("optionalhook")):
+                where = _defined(getattr(plugin, hook))
+                raise InputError(f'"{hook}" is not a hook. {suggest(hook, _HOOKS)}{where}')
         try:
-            if not self._manager.is_registered(plugin):
-                self._manager.register(plugin, name)
-            self._manager.check_pending()
+            self._manager.register(plugin, name)
         except pluggy.PluginValidationError as error:
+            self._manager.unregister(plugin)
             raise InputError(f"{error}. Correct the plugin's hook.") from error
 
+    def _give_up(self, name: str, error: BaseException) -> None:
+        reason = explained(error, name.partition(":")[0])
+        if name not in self._others:
+            raise InputError(f'The plugin "{name}" cannot be used. {reason}') from error
+        if self._manager.has_plugin(name):
+            self._manager.unregister(name=name)
+        self.broken.append(
+            f'The installed plugin "{name}" is left out, since it cannot be used. {reason} Repair '
+            "or uninstall it."
+        )
+
     def _collect(self, hook: str) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        owners: dict[str, str] = {}
+        offered = defaultdict(list)
         for implementation in getattr(self.hook, hook).get_hookimpls():
-            for name, value in implementation.function().items():
-                if name in found:
-                    raise InputError(
-                        f'Both {owners[name]} and {implementation.plugin_name} offer "{name}". '
-                        "Rename it in one, or uninstall one."
-                    )
-                found[name], owners[name] = value, implementation.plugin_name
-        return dict(sorted(found.items()))
+            try:
+                if not isinstance(found := implementation.function(), Mapping):
+                    where = _defined(implementation.function)
+                    raise InputError(f"{hook} must return a dictionary by name.{where}")
+            except Exception as error:
+                self._give_up(implementation.plugin_name, error)
+                continue
+            for name, value in found.items():
+                offered[name].append((value, implementation.function))
+        offers = _Offers()
+        for name, ((value, first), *others) in sorted(offered.items()):
+            offers[name] = value
+            if others:
+                offers.clashes[name] = (
+                    f'Both {first.__module__} and {others[0][1].__module__} offer "{name}". Rename '
+                    f"it in one, or uninstall one.{_defined(others[-1][1])}"
+                )
+        return offers
+
+
+def _defined(function: Any) -> str:
+    code = getattr(function, "__code__", None)
+    return f" See {place(code)}." if code else ""
