@@ -79,6 +79,12 @@ def test_a_broken_plugin_stops_only_its_own_studies(tmp_path, written, old, new,
     assert len(study(tmp_path, TEXT + OTHER).run().summary)
 
 
+def test_a_formula_too_deep_to_compile_is_refused(tmp_path, written):
+    name = written("d.cost(1)", 'd.cost(sum((stage == "ill") * i for i in range(400)))')
+    with pytest.raises(InputError, match="nested over 250 operations deep"):
+        study(tmp_path, TEXT + "diseases.gout = {}", plugins=[import_module(name)])
+
+
 def test_a_plugin_that_is_left_out_gives_a_warning(tmp_path, written):
     name = written(*UNLOADABLE[0][:2], installed=True)
     with pytest.warns(StudyWarning, match=f'"{name}" is left out'):

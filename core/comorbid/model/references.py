@@ -7,10 +7,21 @@ from comorbid.errors import InputError, suggest
 from comorbid.model.declaration import Declaration
 from comorbid.model.expression import Expr, variable, variables_in
 
+_DEEPEST = 250  # compiling takes three frames of Python's stack for each
+_TOO_DEEP = (
+    f"A formula is nested over {_DEEPEST} operations deep. Put a long list of values in a table, "
+    "or add a long sum up in parts."
+)
+
 
 def check_references(disease: Declaration, undated: Collection[str]) -> None:
     """`undated` are the events that people have had at entry, at no stated time."""
     events, used = disease.events, list(disease.expressions())
+    level = set(used)
+    for _ in range(_DEEPEST):
+        level = {arg for e in level for arg in e.args}
+    if level:
+        raise InputError(_TOO_DEEP)
     named = {name.partition("#")[0] for name in disease.variables if name.endswith("#count")}
     for event in events.values():
         used += [variable(name) for name, _ in event.sets]
