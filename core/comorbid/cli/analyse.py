@@ -11,7 +11,14 @@ from comorbid.cli.plugins import load_plugins
 from comorbid.errors import InputError, StudyWarning
 from comorbid.report.progress import progress_on_stderr
 from comorbid.report.terminal import print_results
-from comorbid.study.folder import CHECKPOINT, check_destination, latest_with_draws, reserved
+from comorbid.study.folder import (
+    CHECKPOINT,
+    HISTORIES,
+    check_destination,
+    latest_with_draws,
+    replacing,
+    reserved,
+)
 from comorbid.study.overrides import parse_assignment
 from comorbid.study.results import Results
 from comorbid.study.study import Study, load
@@ -23,6 +30,19 @@ def analyse(method: str, name: str, options: Options, **arguments: Any) -> None:
         check_destination(folder, options.overwrite)
         results = _call(study, method, options, arguments)
         results.save(folder, overwrite=options.overwrite)
+    _show(results, folder, options)
+
+
+def analyse_with_histories(name: str, options: Options, precision: float | None) -> None:
+    study = _load(name, options)
+    with (
+        _folder(study, options.out, options.overwrite) as folder,
+        replacing(folder, options.overwrite) as draft,
+    ):
+        results = _call(
+            study, "run", options, {"precision": precision, "histories": draft / HISTORIES}
+        )
+        results._write(draft)
     _show(results, folder, options)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from comorbid.cli.options import Options, Texts, parse_vary
+from comorbid.cli.options import Changes, Options, Texts, parse_vary
 
 app = App(
     name="comorbid",
@@ -18,16 +18,27 @@ app = App(
 
 
 @app.command
-def run(study: str, /, *, precision: float | None = None, options: Options | None = None) -> None:
+def run(
+    study: str,
+    /,
+    *,
+    precision: float | None = None,
+    histories: bool = False,
+    options: Options | None = None,
+) -> None:
     """Simulate a study as written.
 
     Args:
         study: A study file, or the name of a bundled example.
         precision: Add people until each incremental net benefit has this 95% margin or less.
+        histories: Also write every event of every life to histories.parquet.
     """
-    from comorbid.cli.analyse import analyse
+    from comorbid.cli.analyse import analyse, analyse_with_histories
 
-    analyse("run", study, options or Options(), precision=precision)
+    if histories:
+        analyse_with_histories(study, options or Options(), precision)
+    else:
+        analyse("run", study, options or Options(), precision=precision)
 
 
 @app.command
@@ -147,8 +158,49 @@ def validate(
 
 
 @app.command(name="list")
-def list_installed() -> None:
-    """List the installed disease plugins, examples, utility norms, tables and papers."""
-    from comorbid.report.catalogue import print_catalogue
+def list_installed(name: str | None = None, /, *, plugin: Texts | None = None) -> None:
+    """List what is installed, or one plugin's events, conditions, treatments and parameters.
 
-    print_catalogue()
+    Args:
+        name: A disease plugin; or a study, for all its diseases.
+        plugin: A Python file of a plugin, to use without installing it. May be repeated.
+    """
+    from comorbid.cli.plugins import load_plugins
+    from comorbid.report.catalogue import print_catalogue, print_contents
+
+    plugins = load_plugins(plugin or ())
+    if name is None:
+        print_catalogue(plugins)
+    else:
+        from comorbid.study.study import Study
+
+        print_contents(Study.describe(name, plugins=plugins))
+
+
+@app.command
+def check(study: str, /, *, changes: Changes | None = None) -> None:
+    """Find a study's errors and likely mistakes without simulating. The status is 2 on errors.
+
+    Args:
+        study: A study file, or the name of a bundled example.
+    """
+    from comorbid.cli.examine import check_study
+
+    if not check_study(study, changes or Changes()):
+        sys.exit(2)
+
+
+@app.command
+def trace(
+    study: str, /, *, person: int = 0, seed: int | None = None, changes: Changes | None = None
+) -> None:
+    """Tell one life under each strategy, side by side, with hazards, costs and utilities.
+
+    Args:
+        study: A study file, or the name of a bundled example.
+        person: The person's number, from 0.
+        seed: The seed, in place of the study's.
+    """
+    from comorbid.cli.examine import trace_person
+
+    trace_person(study, person, seed, changes or Changes())

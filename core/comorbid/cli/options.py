@@ -1,4 +1,4 @@
-"""The flags that the simulating commands share, and the reading of their own."""
+"""The flags that commands share, and the reading of their own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -43,6 +43,17 @@ class Options:
     """The address of a dask scheduler, whose workers are used in place of threads."""
     no_report: bool = False
     """Write neither report.html nor results.xlsx."""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Changes:
+    scenario: str | None = None
+    """One of the study's scenarios, to apply first."""
+    set: Texts = field(default_factory=list)
+    """KEY=VALUE, as in economics.discount=0.015 or heart.statin_cost=20. May be repeated."""
+    plugin: Texts = field(default_factory=list)
+    """A Python file of a plugin, to use without installing it. May be repeated."""
 
 
 def parse_vary(texts: Sequence[str]) -> dict[str, list[float] | None]:

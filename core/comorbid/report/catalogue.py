@@ -1,13 +1,26 @@
-"""Print what is installed."""
+"""Print what is installed, and what a plugin declares."""
 
+import sys
+from collections.abc import Iterable
 from inspect import getdoc, getmodule
 
+import polars as pl
+
+from comorbid.report.columns import columns
+from comorbid.report.text import visible
 from comorbid.study.files import Reader
 from comorbid.study.registry import Registry
 
 
-def print_catalogue() -> None:
-    registry = Registry()
+def print_contents(contents: pl.DataFrame) -> None:
+    for kind in ("state", "event", "condition", "treatment", "parameter"):
+        rows = contents.filter(kind=kind).select("name", "about", "unit", "basis").rows()
+        if rows:
+            columns(f"{kind.capitalize()}s", [[visible(x or "") for x in row] for row in rows], 4)
+
+
+def print_catalogue(plugins: Iterable[object] = ()) -> None:
+    registry = Registry(plugins)
     diseases = registry.diseases().items()
     sections = {
         "Disease plugins": {name: getdoc(f) or getdoc(getmodule(f)) for name, f in diseases},
@@ -25,3 +38,5 @@ def print_catalogue() -> None:
         for name, about in section.items():
             first_line = (about or "").partition("\n")[0]
             print(f"  {name:<{width}}  {first_line}".rstrip())
+    for note in registry.broken:
+        print(f"warning: {note}", file=sys.stderr)

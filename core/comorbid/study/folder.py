@@ -13,7 +13,7 @@ from tempfile import mkdtemp
 from comorbid.errors import InputError
 
 MANIFEST, CHECKPOINT = "manifest.json", "checkpoint.jsonl"
-PAGE, WORKBOOK = "report.html", "results.xlsx"
+PAGE, WORKBOOK, HISTORIES = "report.html", "results.xlsx", "histories.parquet"
 _UNLISTED = {MANIFEST, CHECKPOINT, PAGE, WORKBOOK, ".DS_Store"}
 
 

@@ -8,7 +8,7 @@ import polars as pl
 from comorbid.engine.kernel import Kernel, build
 from comorbid.errors import InputError, suggest
 from comorbid.model.model import Model
-from comorbid.model.parameters import SEXES
+from comorbid.model.parameters import SEXES, Array
 from comorbid.study.accounts import AT_ENTRY, flows, outcomes
 from comorbid.study.runner import Runner
 from comorbid.study.setup import Setup
@@ -43,9 +43,14 @@ def histories(setup: Setup, runner: Runner, strategy: str | None, count: int) ->
     model, kernel = arm(setup, runner, strategy)
     with setup.root.blame():
         values, log = runner.lives(kernel, setup.stream(), count)
-    columns, oldest = dict(zip(kernel.columns, values, strict=True)), model.population.max_age
+    return events_of(kernel, model.population.max_age, values, log, 0)
+
+
+def events_of(kernel: Kernel, oldest: int, values: Array, log: Array, first: int) -> pl.DataFrame:
+    """What `Kernel.lives` gave for the people from `first` on, as a table."""
+    columns = dict(zip(kernel.columns, values, strict=True))
     last = np.flatnonzero(columns["reached_max_age"])
-    ends = last, len(kernel.events), oldest - columns["entry_age"][last], oldest
+    ends = first + last, len(kernel.events), oldest - columns["entry_age"][last], oldest
     person, event, time, age = np.hstack([log.T, np.broadcast_arrays(*ends)])
     names = pl.Series([*kernel.events, "max_age"]).gather(event.astype(int))
     table = pl.DataFrame({"person": person.astype(int), "event": names, "time": time, "age": age})

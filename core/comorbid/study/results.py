@@ -13,7 +13,7 @@ import polars as pl
 
 from comorbid.errors import InputError
 from comorbid.model.parameters import SEXES, Parameter, Table
-from comorbid.study.folder import CHECKPOINT, MANIFEST, replacing
+from comorbid.study.folder import CHECKPOINT, HISTORIES, MANIFEST, replacing
 from comorbid.study.schema import FORMAT
 
 
@@ -129,7 +129,12 @@ class Results:
             else:
                 _guarded(table).write_csv(content)
             (folder / file).write_bytes(content.getvalue())
-        manifest = {**self.manifest, "files": {file: len(table) for file, table in tables.items()}}
+        rows = {file: len(table) for file, table in tables.items()}
+        if (histories := folder / HISTORIES).exists():  # too large to pass through memory
+            rows[HISTORIES] = (
+                pl.scan_parquet(histories, glob=False).select(pl.len()).collect().item()
+            )
+        manifest = {**self.manifest, "files": rows}
         text = json.dumps(manifest | ({_LAYOUT: layout} if layout else {}), indent=2, default=str)
         (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 

@@ -15,8 +15,11 @@ import polars as pl
 from comorbid.errors import InputError, StudyWarning, suggest
 from comorbid.model.parameters import Array, Table
 from comorbid.study import lives
+from comorbid.study.check import check, problems
 from comorbid.study.cluster import connected
+from comorbid.study.contents import contents, default_model
 from comorbid.study.files import Reader
+from comorbid.study.histories import check_histories, write_histories
 from comorbid.study.projection.project import project
 from comorbid.study.registry import Registry
 from comorbid.study.results import Results
@@ -26,6 +29,7 @@ from comorbid.study.sensitivity.scenarios import scenarios
 from comorbid.study.sensitivity.tornado import Vary, tornado
 from comorbid.study.setup import Setup, Source
 from comorbid.study.simulation import simulate
+from comorbid.study.trace import trace
 
 
 def load(
@@ -43,7 +47,14 @@ def load(
     overrides: new values by key, such as "economics.discount" or "heart.statin_cost".
     plugins: modules or objects with hooks, to use beside the installed plugins.
     """
-    registry = Registry(plugins)
+    given = {"population.size": people, "seed": seed}
+    changes = {**(overrides or {}), **{k: v for k, v in given.items() if v is not None}}
+    return Study(Setup(_source(study, Registry(plugins), scenario, changes)))
+
+
+def _source(
+    study: str | PathLike[str], registry: Registry, scenario: str | None, changes: Mapping[str, Any]
+) -> Source:
     path, name = Path(study), Path(study).stem
     if not path.is_file():
         examples = registry.examples()
@@ -53,11 +64,9 @@ def load(
                 f"name. {suggest(str(study), examples)}"
             )
         path, name = examples[str(study)], str(study)
-    given = {"population.size": people, "seed": seed}
-    changes = {**(overrides or {}), **{k: v for k, v in given.items() if v is not None}}
     reader = Reader(path.resolve().parent)
     file = reader.toml(path.absolute())
-    return Study(Setup(Source(name, file, reader, registry, scenario, changes)))
+    return Source(name, file, reader, registry, scenario, changes)
 
 
 class Study:
@@ -74,6 +83,34 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {', '.join(self._setup.assembly.model.diseases)}>"
+
+    @staticmethod
+    def check(
+        study: str | PathLike[str],
+        *,
+        scenario: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        plugins: Iterable[object] = (),
+    ) -> pl.DataFrame:
+        """A row for each error and warning in a study that need not load. Nothing is simulated."""
+        try:
+            source = _source(study, Registry(plugins), scenario, overrides or {})
+        except InputError as error:
+            return problems([str(error)])
+        return check(source)
+
+    @staticmethod
+    def describe(name: str | PathLike[str], *, plugins: Iterable[object] = ()) -> pl.DataFrame:
+        """The states, events, conditions, treatments and parameters of a plugin or a study."""
+        registry = Registry(plugins)
+        diseases, examples = registry.diseases(), registry.examples()
+        if isinstance(name, str) and name in diseases:
+            return contents(default_model(name, registry))
+        if not (Path(name).is_file() or str(name) in examples):
+            wrong = f'"{name}" is not a disease plugin, a study file or a bundled example.'
+            nearest = suggest(str(name), [*diseases, *examples])
+            raise InputError(" ".join([wrong, nearest, *registry.broken]))
+        return contents(Setup(_source(name, registry, None, {})).assembly.model)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -105,6 +142,7 @@ class Study:
         self,
         *,
         precision: float | None = None,
+        histories: str | PathLike[str] | None = None,
         workers: int | None = None,
         scheduler: Any = None,
         progress: Progress | None = None,
@@ -112,8 +150,19 @@ class Study:
         """Simulate the study as written.
 
         precision: add people until each incremental net benefit has this 95% margin or less.
+        histories: a new Parquet file, for every event of every life under each strategy.
         """
-        return self._do(partial(self._at_values, "run", precision), workers, scheduler, progress)
+
+        def analysis(setup: Setup, runner: Runner) -> Results:
+            if histories is not None:
+                check_histories(setup, Path(histories))
+            results = self._at_values("run", precision, setup, runner)
+            if histories is not None:
+                people = results.manifest["study"]["population"]["size"]
+                write_histories(setup, runner, people, Path(histories))
+            return results
+
+        return self._do(analysis, workers, scheduler, progress)
 
     def compare(
         self,
@@ -207,6 +256,13 @@ class Study:
         """
         count = count_or(self._setup.people, people, "people")
         return lives.histories(self._setup, Runner(workers), strategy, count)
+
+    def trace(self, person: int, *, workers: int | None = None) -> pl.DataFrame:
+        """One life under each strategy: a row for each spell between birthdays and events.
+
+        person: their number in `people` and `histories`, from 0.
+        """
+        return trace(self._setup, Runner(workers), person)
 
     def _at_values(
         self, command: str, precision: float | None, setup: Setup, runner: Runner

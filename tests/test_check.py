@@ -1,0 +1,222 @@
+"""`comorbid check` and `comorbid list NAME`."""
+
+import pytest
+
+import comorbid
+from comorbid.cli import main
+from comorbid.engine import native
+from support import plugin, study
+
+STUDY = """
+seed = 1
+[population]
+size = 100
+age = 60
+sex = "female"
+life_table = 0.02
+
+[economics]
+discount = 0.035
+
+[solver]
+method = "cohort"
+cycle = 1
+
+[diseases.copd]
+plugin = "multistate"
+states.well = {}
+states.mild = { prevalence = 0.02, utility = 0.85 }
+states.severe = { cost = 8000 }
+events.onset = { from = "well", to = "mild", rate = "onset.csv" }
+events.worsen = { from = "mild", to = "severe", rate = 0.1 }
+events.death = { from = "severe", to = "dead", rate = 0.15 }
+treatments.inhaler = { in = ["mild"], cost = 300, hazard_ratios = { worsen = 0.8 } }
+
+[diseases.gout]
+plugin = "multistate"
+states.free = {}
+states.ill = { utility = 0.9 }
+events.flare = { from = "free", to = "ill", rate = 0.01 }
+treatments.drug = { cost = 20 }
+
+[[correlations]]
+incidence = "gout.flare"
+given = "copd.severe"
+hazard_ratio = { value = 1.5, distribution = "lognormal", low = 1.2, high = 1.9 }
+
+[uncertainty.groups]
+links = ["correlations*"]
+
+[strategies]
+none = []
+all = ["copd.inhaler", "gout.drug"]
+"""
+FAULTS = {
+    "seed": ("seed = 1", "sead = 1"),
+    "size": ("size = 100", "size = -1"),
+    "age": ("age = 60", "aeg = 60"),
+    "sex": ('"female"', '"femal"'),
+    "life table": ("life_table = 0.02", 'life_table = "lost.csv"'),
+    "discount": ("0.035", "3.5"),
+    "method": ('"cohort"', '"cohrt"'),
+    "plugin": ('copd]\nplugin = "multistate"', 'copd]\nplugin = "multistat"'),
+    "utility": ("0.85", "85"),
+    "state": ("{ cost = 8000 }", "8000"),
+    "table": ('"onset.csv"', '"bad.csv"'),
+    "keyword": ("rate = 0.1 ", "rat = 0.1 "),
+    "target": ('to = "ill"', 'to = "il"'),
+    "treatments": ("treatments.drug", "treatmnts.drug"),
+    "given": ('"copd.severe"', '"copd.sever"'),
+    "interval": ("low = 1.2", 'low = "a"'),
+    "first name": ('"copd.inhaler"', '"copd.inhalr"'),
+    "second name": ('"gout.drug"]', '"gout.drg"]'),
+    "group": ('"correlations*"', '"nothing*"'),
+    "diseases": ("[diseases.", "[disease."),
+    "toml": ("cycle = 1", "cycle ="),
+}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (tmp_path / "onset.csv").write_text("age,sex,value\n55,female,0.01\n")
+    (tmp_path / "bad.csv").write_text("age,sex,value\n55,female,-1\n")
+    monkeypatch.setattr(native, "address", None)  # so that nothing can be simulated
+    monkeypatch.setattr(native, "function", None)
+    return tmp_path
+
+
+def broken(*faults):
+    text = STUDY
+    for fault in faults:
+        text = text.replace(*FAULTS[fault])
+    return text
+
+
+def found(folder, text, level="error", **options):
+    (folder / "study.toml").write_text(text)
+    problems = comorbid.Study.check(folder / "study.toml", **options)
+    assert level == "error" or "error" not in problems["level"], problems.rows()
+    return problems.filter(level=level)["message"].to_list()
+
+
+def refusal(folder, fault):
+    with pytest.raises(comorbid.InputError) as error:
+        study(folder, broken(fault))
+    return str(error.value)
+
+
+def command(capsys, *arguments):
+    with pytest.raises(SystemExit) as stop:
+        main([*map(str, arguments)])
+    return stop.value.code, *capsys.readouterr()
+
+
+@pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault != "group"])
+def test_one_fault_is_one_error_and_nothing_follows_from_it(folder, fault):
+    message = refusal(folder, fault)
+    assert comorbid.Study.check(folder / "study.toml").rows() == [("error", message)]
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ("seed", "size", "discount", "method", "utility", "keyword", "target", "second name"),
+        ("sex", "life table", "discount", "target", "first name"),
+        ("table", "target", "given", "first name", "second name"),
+    ],
+)
+def test_independent_faults_are_found_in_one_go(folder, faults):
+    assert sorted(found(folder, broken(*faults))) == sorted(refusal(folder, x) for x in faults)
+
+
+def test_it_finds_what_only_a_run_or_a_scenario_would(folder):
+    [error] = found(folder, broken("group"))
+    assert "uncertainty.groups.links" in error
+    [error] = found(folder, STUDY + "[scenarios.dear]\neconomics.threshold = -1")
+    assert "economics.threshold (as set in scenarios.dear)" in error
+    falling = plugin(fall=lambda d: d.event("fall", rate=0.01 * (70 - comorbid.age)))
+    [error] = found(folder, STUDY + "[diseases.fall]", plugins=[falling])
+    assert "fall.fall" in error and "aged 71" in error
+
+
+def test_a_plugin_that_fails_hides_nothing_else(folder):
+    failing = plugin(bad=lambda d: d.utility(0.5 if comorbid.age > 70 else 1))
+    text = broken("given").replace("none = []", 'none = ["bad.drug"]') + "[diseases.bad]"
+    first, second = found(folder, text, plugins=[failing])
+    assert "truth value" in first and second == refusal(folder, "given")
+
+
+@pytest.mark.parametrize(("entering", "lost"), [({}, ["b", "c", "d"]), ({"c": 0.1}, [])])
+def test_states_that_lead_only_to_each_other_are_unreachable(folder, entering, lost):
+    def declare(d):
+        stage = d.state("stage", ["a", "b", "c", "d"], prevalence=entering)
+        forth = d.event("forth", when=stage == "b", rate=1, sets={stage: "c"})
+        d.event("back", when=stage == "c", rate=1, sets={stage: "b"})
+        d.event("relapse", on=forth, chance=0.5, sets={stage: "d"})
+
+    warnings = found(folder, STUDY + "[diseases.x]", "warning", plugins=[plugin(x=declare)])
+    assert [warning.split('"')[1] for warning in warnings] == lost
+
+
+def priced(year, used):
+    def declare(d):
+        d.prices("GBP", year)
+        fee = d.parameter("fee", d.settings["fee"], "amount")
+        d.cost(fee if used else 5)
+
+    return declare
+
+
+def test_unused_parameters_and_mixed_price_years(folder):
+    text = "population = { age = 60, life_table = 0.1 }\ndiseases = { a.fee = 1, b.fee = 2 }"
+    good = plugin(a=priced(2012, True), b=priced(2012, True))
+    assert not found(folder, text, "warning", plugins=[good])
+    bad = plugin(a=priced(2012, True), b=priced(2020, False))
+    unused, years = found(folder, text, "warning", plugins=[bad])
+    assert "uses b.fee," in unused and "(a 2012, b 2020)" in years
+
+
+def test_deaths_counted_twice(folder):
+    national = STUDY.replace("life_table = 0.02", 'country = "GBR"\nyear = 2012')
+    [warning] = found(folder, national, "warning")
+    assert "diseases.copd" in warning and "counted twice" in warning
+    changes = {"copd.population_deaths": 0.001}
+    assert not found(folder, national, "warning", overrides=changes)
+    [warning] = found(folder, national, "warning", overrides=changes | {"linking.mortality": "add"})
+    assert "linking.mortality" in warning and "counted twice" in warning
+
+
+def test_only_errors_fail_the_command(folder, capsys):
+    (file := folder / "study.toml").write_text(STUDY)
+    status, out, err = command(capsys, "check", file, "--set", "gout.states.spare={}")
+    assert (status, out) == (0, "0 errors, 1 warning.\n") and err.startswith("warning: ")
+    status, out, err = command(capsys, "check", file, "--set", "seed=-1", "--set", "title=2")
+    assert (status, out, err.count("error: ")) == (2, "2 errors, 0 warnings.\n", 2)
+
+
+def test_what_a_study_declares(folder):
+    (folder / "study.toml").write_text(STUDY)
+    rows = comorbid.Study.describe(folder / "study.toml")["kind", "name", "about"].rows()
+    assert {
+        ("event", "copd.death", "at a rate, from severe, fatal"),
+        ("event", "copd.worsen", "at a rate, from mild, to severe"),
+        ("condition", "gout.any", None),
+        ("treatment", "copd.inhaler", "changes copd.worsen, cost"),
+        ("parameter", "copd.events.worsen.rate", "0.1"),
+    } < set(rows)
+
+
+def test_listing_a_plugin(tmp_path, capsys):
+    (file := tmp_path / "gout.py").write_text(
+        "from comorbid import hookimpl\n"
+        "@hookimpl\n"
+        "def comorbid_diseases():\n"
+        "    return {'sore': lambda d: d.death('end', rate=0.1)}\n"
+    )
+    assert "  sore" in command(capsys, "list", "--plugin", file)[1]
+    assert command(capsys, "list", "sore", "--plugin", file)[1].split("\n")[1:3] == [
+        "Events",
+        "  sore.end  at a rate, fatal",
+    ]
+    status, _, err = command(capsys, "list", "osteoporsis")
+    assert status == 2 and 'Did you mean "osteoporosis"?' in err
