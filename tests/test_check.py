@@ -94,7 +94,7 @@ def broken(*faults):
 
 def found(folder, text, level="error", **options):
     (folder / "study.toml").write_text(text)
-    problems = comorbid.Study.check(folder / "study.toml", **options)
+    problems = comorbid.check(folder / "study.toml", **options)
     assert level == "error" or "error" not in problems["level"], problems.rows()
     return problems.filter(level=level)["message"].to_list()
 
@@ -114,7 +114,7 @@ def command(capsys, *arguments):
 @pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault != "group"])
 def test_one_fault_is_one_error_and_nothing_follows_from_it(folder, fault):
     message = refusal(folder, fault)
-    assert comorbid.Study.check(folder / "study.toml").rows() == [("error", message)]
+    assert comorbid.check(folder / "study.toml").rows() == [("error", message)]
 
 
 @pytest.mark.parametrize(
@@ -196,7 +196,7 @@ def test_only_errors_fail_the_command(folder, capsys):
 
 def test_what_a_study_declares(folder):
     (folder / "study.toml").write_text(STUDY)
-    rows = comorbid.Study.describe(folder / "study.toml")["kind", "name", "about"].rows()
+    rows = comorbid.describe(folder / "study.toml")["kind", "name", "about"].rows()
     assert {
         ("event", "copd.death", "at a rate, from severe, fatal"),
         ("event", "copd.worsen", "at a rate, from mild, to severe"),

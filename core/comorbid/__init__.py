@@ -35,13 +35,13 @@ if TYPE_CHECKING:
     from comorbid.report.files import write_report
     from comorbid.report.notebook import charts
     from comorbid.study.results import Results, read_results
-    from comorbid.study.study import Study, load
+    from comorbid.study.study import Study, check, describe, load
     from comorbid.study.validation import validate
 
 __all__ = [  # noqa: RUF022
     # Running studies
     "load", "Study", "Results", "read_results", "InputError", "StudyWarning",
-    "write_report", "charts", "validate", "Check",
+    "write_report", "charts", "check", "describe", "validate", "Check",
     # Declaring a disease
     "hookimpl", "Disease", "State", "History", "Treatment", "Expr", "Value", "Schema", "Setting",
     "age", "male", "year", "when", "exp", "log", "minimum", "maximum", "bounded",
@@ -53,6 +53,8 @@ __all__ = [  # noqa: RUF022
 # These bring in polars and dask, which declaring a disease or asking for help does not need.
 _LAZY = {
     "load": "study.study",
+    "check": "study.study",
+    "describe": "study.study",
     "Study": "study.study",
     "Results": "study.results",
     "read_results": "study.results",

@@ -172,9 +172,9 @@ def list_installed(name: str | None = None, /, *, plugin: Texts | None = None) -
     if name is None:
         print_catalogue(plugins)
     else:
-        from comorbid.study.study import Study
+        from comorbid.study.study import describe
 
-        print_contents(Study.describe(name, plugins=plugins))
+        print_contents(describe(name, plugins=plugins))
 
 
 @app.command

@@ -7,12 +7,12 @@ from comorbid.cli.plugins import load_plugins
 from comorbid.report.life import print_trace
 from comorbid.report.problems import print_problems
 from comorbid.study.overrides import parse_assignment
-from comorbid.study.study import Study, load
+from comorbid.study.study import check, load
 
 
 def check_study(name: str, changes: Changes) -> bool:
     """Whether it is free of errors."""
-    problems = Study.check(name, **_keywords(changes))
+    problems = check(name, **_keywords(changes))
     print_problems(problems)
     return "error" not in problems["level"]
 

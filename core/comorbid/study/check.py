@@ -33,7 +33,7 @@ def problems(errors: Iterable[str], warnings: Iterable[str] = ()) -> pl.DataFram
     return pl.DataFrame([*dict.fromkeys(rows)], schema=schema, orient="row")
 
 
-def check(source: Source) -> pl.DataFrame:
+def examined(source: Source) -> pl.DataFrame:
     """With no scenario chosen, what is new in each scenario is found too."""
     errors, warnings = _examine(source)
     scenarios = source.file["scenarios"].data

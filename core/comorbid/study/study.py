@@ -15,7 +15,7 @@ import polars as pl
 from comorbid.errors import InputError, StudyWarning, suggest
 from comorbid.model.parameters import Array, Table
 from comorbid.study import lives
-from comorbid.study.check import check, problems
+from comorbid.study.check import examined, problems
 from comorbid.study.cluster import connected
 from comorbid.study.contents import contents, default_model
 from comorbid.study.files import Reader
@@ -69,6 +69,34 @@ def _source(
     return Source(name, file, reader, registry, scenario, changes)
 
 
+def check(
+    study: str | PathLike[str],
+    *,
+    scenario: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Iterable[object] = (),
+) -> pl.DataFrame:
+    """A row for each error and warning in a study that need not load. Nothing is simulated."""
+    try:
+        source = _source(study, Registry(plugins), scenario, overrides or {})
+    except InputError as error:
+        return problems([str(error)])
+    return examined(source)
+
+
+def describe(name: str | PathLike[str], *, plugins: Iterable[object] = ()) -> pl.DataFrame:
+    """The states, events, conditions, treatments and parameters of a plugin or a study."""
+    registry = Registry(plugins)
+    diseases, examples = registry.diseases(), registry.examples()
+    if isinstance(name, str) and name in diseases:
+        return contents(default_model(name, registry))
+    if not (Path(name).is_file() or str(name) in examples):
+        wrong = f'"{name}" is not a disease plugin, a study file or a bundled example.'
+        nearest = suggest(str(name), [*diseases, *examples])
+        raise InputError(" ".join([wrong, nearest, *registry.broken]))
+    return contents(Setup(_source(name, registry, None, {})).assembly.model)
+
+
 class Study:
     """A checked study, as `load` returns it. Every analysis takes these:
 
@@ -83,34 +111,6 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {', '.join(self._setup.assembly.model.diseases)}>"
-
-    @staticmethod
-    def check(
-        study: str | PathLike[str],
-        *,
-        scenario: str | None = None,
-        overrides: Mapping[str, Any] | None = None,
-        plugins: Iterable[object] = (),
-    ) -> pl.DataFrame:
-        """A row for each error and warning in a study that need not load. Nothing is simulated."""
-        try:
-            source = _source(study, Registry(plugins), scenario, overrides or {})
-        except InputError as error:
-            return problems([str(error)])
-        return check(source)
-
-    @staticmethod
-    def describe(name: str | PathLike[str], *, plugins: Iterable[object] = ()) -> pl.DataFrame:
-        """The states, events, conditions, treatments and parameters of a plugin or a study."""
-        registry = Registry(plugins)
-        diseases, examples = registry.diseases(), registry.examples()
-        if isinstance(name, str) and name in diseases:
-            return contents(default_model(name, registry))
-        if not (Path(name).is_file() or str(name) in examples):
-            wrong = f'"{name}" is not a disease plugin, a study file or a bundled example.'
-            nearest = suggest(str(name), [*diseases, *examples])
-            raise InputError(" ".join([wrong, nearest, *registry.broken]))
-        return contents(Setup(_source(name, registry, None, {})).assembly.model)
 
     @property
     def settings(self) -> dict[str, Any]:
