@@ -2,8 +2,11 @@
 
 import polars as pl
 import pytest
+import xlsxwriter
 
 from comorbid import InputError, StudyWarning
+from comorbid.study.files import Reader
+from comorbid.study.listing import read_listing
 from support import assert_close, share, study
 from test_cases import disease
 from test_projection import values, yearly
@@ -61,6 +64,23 @@ def test_parquet_and_exact_ages(tmp_path):
     assert people.filter(sex="female")["entry.a.any"].min() == 1
 
 
+def test_a_list_saved_in_other_ways(tmp_path):
+    text = "Survey\r\n\r\nAge (years);Gender;Weight;a.any\r\n60,5;F;1.200,5;1\r\n70;Men;1.300;\r\n"
+    (tmp_path / "p.csv").write_bytes(f"{text}Source: café".encode("cp1252"))
+    with xlsxwriter.Workbook(tmp_path / "p.xlsx") as book:
+        book.add_worksheet("About").write(0, 0, "A survey")
+        sheet = book.add_worksheet()
+        rows = [["Age", "Gender", "Weight", "a.any"], [60.5, "F", 1200.5, True], [70, "M", 1300]]
+        for i, row in enumerate(rows):
+            sheet.write_row(i + 2, 1, row)
+    for name in ("p.csv", "p.xlsx"):
+        found = read_listing(Reader(tmp_path), tmp_path / name)
+        assert found.rows == [4, 5]
+        assert found.listed.ages.tolist() == [60.5, 70]
+        assert found.listed.weights.tolist() == [1200.5, 1300]
+        assert found.listed.known.tolist() == found.listed.present.tolist() == [1, 0]
+
+
 def test_an_unused_column_gives_a_warning(tmp_path):
     with pytest.warns(StudyWarning, match="people.csv: these columns are not used: wt"):
         listed(tmp_path, PEOPLE.replace("weight", "wt")).run()
@@ -72,14 +92,17 @@ def test_an_unused_column_gives_a_warning(tmp_path):
         ("60,F", "sixty,F", 'row 2: the age "sixty"'),
         ("60,F", "60,2", 'row 2: the sex "2"'),
         (",300,", ",-1,", 'row 3: the weight "-1"'),
+        (",300,", ',"1,300",', "row 3: .* could be 1.300 or 1300. Save the file as xlsx"),
+        (",300,", ",30%,", 'row 3: the weight "30%"'),
         (",300,", ",,", 'row 3: the weight ""'),
         (",300,", ",1,300,", "row 3 has 7 cells"),
         ("no,yes", "no,2", 'row 3: the b.any "2"'),
         ("70,male", "110,male", "row 3: the age 110 is outside population.max_age"),
         ("70,male", "85,male", "row 3: .* no males aged 85 who enter with not a.any and b.any"),
         ("b.any", "b.ani", 'Did you mean "b.any"'),
+        ("id,", "In thousands\nid,", "row 1: .* speaks of a scale"),
         ("id,", "age,", 'the column "age" is there twice'),
-        ("Sex", "gender", 'no column "sex"'),
+        ("Sex", "kind", 'no column "sex"'),
         (PEOPLE, "age,sex\n", "no people"),
     ],
 )

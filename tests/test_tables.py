@@ -74,7 +74,6 @@ def test_bands_beside_single_years_are_no_hole(tmp_path, ages):
         (by_age(60, *range(63, 99)), "no row for age 61"),
         (by_age(65, 70), "starts at age 65, but people enter at 60"),
         (by_age(60, 70, 60), "rows 2 and 4 are both for age 60"),
-        (by_age("60-64"), 'row 2: the age "60-64"'),
         (by_age(60.5), 'row 2: the age "60.5"'),
         ("age,sex,mx\n60,male,0.1\n", "no rows for females"),
         ("age,sex,mx\n60,1,0.1\n", 'row 2: the sex "1"'),
@@ -85,14 +84,11 @@ def test_bands_beside_single_years_are_no_hole(tmp_path, ages):
         ("age,mx\n60,nan\n", "not a number"),
         ("age,mx\n60,1_0\n", "not a number"),
         ("age,mx\n60,0,1\n", "row 2 has a cell under no heading"),
-        ("age;mx\n60;0,1\n", "Separate the columns with commas"),
         ("age,value\n60,0.1\n", 'needs a column "mx"'),
         ("age,mx,mx\n60,0.1,0.2\n", "there twice"),
-        ("age,gender,mx\n60,male,0.1\n", '"gender" to "sex"'),
         ("age,year,mx\n60,2020,0.1\n", "Set population.year"),
         ("age,mx\n", "no rows of data"),
-        (b"age,mx,note\n60,0.1,caf\xe9\n", "line 2 is not UTF-8"),
-        (b"PK\x03\x04", "Save it as CSV"),
+        (b"PK\x03\x04", "workbook is damaged"),
     ],
 )
 def test_a_bad_table_is_refused_by_name(tmp_path, content, message):

@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from comorbid.errors import InputError, suggest
 from comorbid.model.parameters import Table
+
+if TYPE_CHECKING:
+    from comorbid.model.table_options import TableOptions
 
 Key = tuple[str | int, ...]
 
@@ -34,7 +37,7 @@ class Files(Protocol):
 
     def toml(self, path: Path) -> Setting: ...
 
-    def table(self, path: Path, unit: str, column: str | None, life_table: bool) -> Table: ...
+    def table(self, path: Path, unit: str, options: TableOptions, life_table: bool) -> Table: ...
 
 
 class LocatedError(InputError):

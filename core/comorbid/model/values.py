@@ -13,16 +13,16 @@ from comorbid.model.distributions import DistributionSpec, read_distribution
 from comorbid.model.grid import Population
 from comorbid.model.parameters import SEXES, Parameter, Table
 from comorbid.model.settings import LocatedError, Setting
+from comorbid.model.table_options import TableOptions
 from comorbid.model.units import UNITS
 
 
-class _Described(DistributionSpec):
+class _Described(DistributionSpec, TableOptions):
     value: Any = None
     female: Any = None
     male: Any = None
     ages: list[int] | None = None
     years: list[int] | None = None
-    column: str | None = None
     unit: str | None = None
     source: str = ""
     basis: Literal["published", "derived", "calibrated", "assumed"] | None = None
@@ -55,9 +55,12 @@ def read_parameter(
     if isinstance(spec.value, str):
         if spec.ages or spec.years or spec.female is not None or spec.male is not None:
             raise setting.error("a table file holds its own ages and sexes. Remove them here.")
-        value = setting.files.table(find_file(given), unit, spec.column, life_table)
-    elif spec.column is not None:
-        raise setting["column"].error("only a table file has columns. Remove this key.")
+        value = setting.files.table(find_file(given), unit, spec, life_table)
+    elif isinstance(spec.female, str) and isinstance(spec.male, str):
+        value = _file_for_each_sex(setting, spec, unit, life_table)
+    elif keys := [key for key in TableOptions.model_fields if getattr(spec, key) is not None]:
+        what = "has columns" if keys[0] == "column" else "takes this"
+        raise setting[keys[0]].error(f"only a table file {what}. Remove this key.")
     elif all(x is None for x in (spec.ages, spec.years, spec.female, spec.male)):
         value = _number(given, unit)
     else:
@@ -120,6 +123,22 @@ def find_file(setting: Setting) -> Path:
             f'"{setting.data}" is both beside the study and in this folder. Give its full path.'
         )
     return found.pop()
+
+
+def _file_for_each_sex(setting: Setting, spec: _Described, unit: str, life_table: bool) -> Table:
+    if spec.value is not None or spec.ages or spec.years:
+        raise setting.error("table files hold their own values and ages. Remove them here.")
+    tables = [setting.files.table(find_file(setting[sex]), unit, spec, life_table) for sex in SEXES]
+    female, male = tables
+    for sex, table in enumerate(tables):
+        if np.isnan(table.values[sex]).all():
+            raise setting[SEXES[sex]].error(f"{table.origin} is for the other sex. Swap the files.")
+    if (female.ages, female.years) != (male.ages, male.years):
+        raise setting.error(
+            f"{female.origin} and {male.origin} have different ages or years. Give both the same."
+        )
+    values = np.stack([female.values[0], male.values[1]])
+    return Table(values, female.ages, female.years, f"{female.origin} and {male.origin}")
 
 
 def _inline_table(setting: Setting, spec: _Described, unit: str) -> Table:

@@ -1,8 +1,6 @@
-"""Read a study's own starting population: a row for each person, from CSV or Parquet."""
+"""Read a study's own starting population: a row for each person."""
 
-import csv
 from dataclasses import dataclass
-from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +11,22 @@ from comorbid.model.grid import Listed
 from comorbid.model.model import Model
 from comorbid.model.parameters import SEXES
 from comorbid.model.settings import LocatedError
-from comorbid.study.files import Reader
-from comorbid.study.tables import SEX_NAMES
+from comorbid.model.table_options import TableOptions
+from comorbid.study.files import Reader, blaming
+from comorbid.study.reading.cells import Grid, UnsettledError, cell
+from comorbid.study.reading.grid import PARQUET, read_grid
+from comorbid.study.reading.header import name_columns, split
+from comorbid.study.reading.labels import SEX_NAMES
+from comorbid.study.reading.numbers import Entry, is_number, read_numbers
+from comorbid.study.reading.parquet import read_columns
+from comorbid.study.reading.scale import check_no_scale
 
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "yes"), 1) | dict.fromkeys(
     ("0", "0.0", "false", "no"), 0
 )
 _OWN, _NAMES = ("age", "sex", "weight"), ("id", "person")
 _MOST_CONDITIONS = 12
+_AS_IT_IS = TableOptions()
 _RAREST = 1e-6  # it takes as many tries to draw someone as the reciprocal of their share
 
 
@@ -36,12 +42,13 @@ class Listing:
 
 
 def read_listing(reader: Reader, path: Path) -> Listing:
-    name, content = reader.content(path)
-    try:
-        table = _parquet(content) if isinstance(content, bytes) else _csv(content)
+    name, raw = reader.content(path)
+    with blaming(name):
+        try:
+            table = _parquet(raw) if raw.startswith(PARQUET) else _rows(read_grid(raw, _AS_IT_IS))
+        except UnsettledError as error:
+            raise InputError(f"{error.problem} {error.edit}") from None
         return _listing(name, table)
-    except InputError as error:
-        raise LocatedError(f"{name}: {error}") from None
 
 
 def check_conditions(listing: Listing, model: Model) -> None:
@@ -78,43 +85,54 @@ def check_conditions(listing: Listing, model: Model) -> None:
             )
 
 
-def _parquet(content: bytes) -> pl.DataFrame:
-    try:
-        table = pl.read_parquet(content)
-        texts = [column.cast(pl.String) for column in table]
-    except pl.exceptions.PolarsError as error:
-        raise InputError(
-            f"this cannot be read as a plain table ({error}). Save it again."
-        ) from None
-    return _frame(table.columns, texts, pl.int_range(1, len(table) + 1, eager=True))
+def _parquet(raw: bytes) -> pl.DataFrame:
+    columns = [column for column, _ in read_columns(raw)]
+    lines = pl.int_range(1, max(map(len, columns), default=0) + 1, eager=True)
+    return _frame([column.name for column in columns], columns, lines)
 
 
-def _csv(text: str) -> pl.DataFrame:
-    reader = csv.reader(StringIO(text), skipinitialspace=True)
-    rows: list[list[str]] = []
-    lines: list[int] = []
-    try:
-        header = next((row for row in reader if any(row)), [])
-        for row in filter(any, reader):
-            if len(row) != len(header):
-                raise InputError(
-                    f"row {reader.line_num} has {len(row)} cells, and the header {len(header)}. "
-                    "Separate columns with commas, and write numbers with a decimal point."
-                )
-            rows.append(row)
-            lines.append(reader.line_num)
-    except csv.Error as error:
-        raise InputError(f"row {reader.line_num}: {error}. Check its quotes.") from None
-    columns = [pl.Series([row[i] for row in rows], dtype=pl.String) for i in range(len(header))]
-    return _frame(header, columns, pl.Series(lines, dtype=pl.Int64))
+def _rows(grid: Grid) -> pl.DataFrame:
+    body = split(grid, _AS_IT_IS)
+    if "weight" in body.headings:
+        check_no_scale([*body.titles, *body.notes], "Give weights in people, and remove the row.")
+    width = len(body.headings)
+    for line, cells in body.rows:
+        # A sheet's rows end at their last filled cell.
+        if len(cells) != width and (grid.sheet is None or any(cells[width:])):
+            raise InputError(
+                f"row {line} has {len(cells)} cells, and the header {width}. Give every column a "
+                "cell, and put quotes round a number that holds a comma."
+            )
+    lines = [line for line, _ in body.rows]
+    columns = []
+    for i, heading in enumerate(body.headings):
+        texts = [cell(cells, i) for _, cells in body.rows]
+        column = pl.Series(texts, dtype=pl.String)
+        if heading in ("age", "weight") and not (
+            grid.point and column.cast(pl.Float64, strict=False).null_count() == 0
+        ):
+            column = pl.Series(_numbers(heading, lines, texts, grid.point), dtype=pl.String)
+        columns.append(column)
+    return _frame(body.written, columns, pl.Series(lines, dtype=pl.Int64))
+
+
+def _numbers(heading: str, lines: list[int], texts: list[str], point: bool) -> list[str]:
+    """As Python would write them. What is no bare number stays, to be refused with its remedy."""
+    places = [i for i, text in enumerate(texts) if is_number(text)]
+    entries = [Entry(lines[i], heading, texts[i]) for i in places]
+    numbers, signs = read_numbers(entries, None, point)
+    read = {i: number for i, number, sign in zip(places, numbers, signs, strict=True) if not sign}
+    return [read.get(i, text) for i, text in enumerate(texts)]
 
 
 def _frame(header: list[str], columns: list[pl.Series], lines: pl.Series) -> pl.DataFrame:
     """Text in lower case, where nothing is null."""
     table = {"#row": lines}
-    for heading, column in zip(map(str.strip, header), columns, strict=True):
-        heading = heading if "." in heading else heading.lower()
-        texts = column.fill_null("").str.strip_chars().str.to_lowercase()
+    for written, usual, column in zip(
+        header, name_columns(header, _AS_IT_IS), columns, strict=True
+    ):
+        heading = written.strip() if "." in written else usual
+        texts = column.str.to_lowercase()
         if not heading:
             if (texts != "").any():
                 raise InputError("a column has no heading. Make the first row the whole header.")
@@ -125,8 +143,7 @@ def _frame(header: list[str], columns: list[pl.Series], lines: pl.Series) -> pl.
     for needed in _OWN[:2]:
         if needed not in table:
             raise InputError(
-                f'there is no column "{needed}" among {", ".join(header)[:80]}. Make the first '
-                "row the header, and separate the columns with commas."
+                f'there is no column "{needed}" among {", ".join(header)[:80]}. Add it.'
             )
     if lines.is_empty():
         raise InputError("there are no people. Give a row for each.")

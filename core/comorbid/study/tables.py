@@ -1,190 +1,138 @@
 """Parse a table by age, and perhaps by sex and year."""
 
-import csv
 import re
-from collections.abc import Iterator, Sequence
-from io import StringIO
 from itertools import pairwise, product
 from math import log1p
 
 import numpy as np
 
-from comorbid.errors import suggest
+from comorbid.errors import InputError
 from comorbid.model.parameters import SEXES, Table
 from comorbid.model.settings import LocatedError
+from comorbid.model.table_options import TableOptions
 from comorbid.model.values import out_of_range
+from comorbid.study.reading.cells import Grid, cell, plain, shown
+from comorbid.study.reading.columns import Column, value_columns
+from comorbid.study.reading.grid import read_grid
+from comorbid.study.reading.header import Body, split
+from comorbid.study.reading.records import Key, read_records
+from comorbid.study.reading.scale import read_values
+from comorbid.study.reading.selection import select
+from comorbid.study.reading.sources import as_gbd, as_hmd
 
-SEX_NAMES = {
-    **dict.fromkeys(("female", "females", "f", "woman", "women"), 0),
-    **dict.fromkeys(("male", "males", "m", "man", "men"), 1),
-}
-_KEYS = ("age", "sex", "year")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_WHOLE = re.compile(r"\d{1,4}(\.0*)?", re.ASCII)
-
-
-class _Problem(Exception):
-    """A message that lacks only the file's name."""
+_SCALE = re.compile(r" ?\(?(%|per 1[,. ]?00).*")
 
 
 def parse_table(
-    text: str, name: str, unit: str, column: str | None, life_table: bool, warnings: list[str]
+    raw: bytes, name: str, unit: str, options: TableOptions, life_table: bool, warnings: list[str]
 ) -> Table:
+    place = name
+    notes: list[str] = []
     try:
-        rows = list(_rows(text))
-        if len(rows) < 2:
-            raise _Problem("there are no rows of data. Give a header and at least one row.")
-        header = _header(rows[0][1])
-        columns = _value_columns(header, column, life_table)
-        by_risk = unit == "rate" and columns[0].startswith("qx")
-        _check_heading(columns[0], unit, life_table)
-        cells = _cells(rows[1:], header, columns, "risk" if by_risk else unit)
-        table = _arrange(cells, name, "sex" in header or len(columns) > 1, by_risk)
-    except _Problem as problem:
-        raise LocatedError(f"{name}: {problem}") from None
+        grid = read_grid(raw, options)
+        place += f', sheet "{grid.sheet}"' if grid.sheet else ""
+        table = _table(grid, name, unit, options, life_table, notes)
+    except InputError as problem:
+        raise LocatedError(f"{place}: {problem}") from None
+    warnings += [f"{place}: {note}" for note in notes]
+    return table
+
+
+def _table(
+    grid: Grid, name: str, unit: str, given: TableOptions, life_table: bool, notes: list[str]
+) -> Table:
+    body = as_hmd(split(grid, given))
+    _check_widths(body, grid.spaced)
+    where = {plain(key): wanted for key, wanted in (given.where or {}).items()}
+    # Years may be a column each, and not rows.
+    year = None if "year" in body.headings else where.pop("year", None)
+    body = select(body, where)
+    if not body.rows:
+        raise InputError("there are no rows of data. Give a header and at least one row.")
+    options = as_gbd(body, given, unit, life_table)
+    columns = _in_year(value_columns(body, options.column, life_table), year)
+    measure = columns[0].measure
+    by_risk = unit == "rate" and measure.startswith("qx")
+    if options is given:  # otherwise the file has said what it measures
+        _check_heading(_SCALE.sub("", measure), unit, life_table)
+    records = read_records(body, columns, options, unit, notes)
+    remarks = [*body.titles, *body.notes]
+    heading = plain(body.written[columns[0].place])  # `headings` must not hide a scale
+    values = read_values(records.entries, heading, remarks, unit, grid.point, options, notes)
+    for (_, year, age), entry, value in zip(records.keys, records.entries, values, strict=True):
+        if problem := out_of_range(value, "risk" if by_risk else unit):
+            about = f"age {age}" if "age" in body.headings else f"year {year}"
+            raise InputError(f"row {entry.line} ({about}): {problem}")
+    cells = dict(zip(records.keys, values, strict=True))
+    table = _arrange(cells, name, records.by_sex, by_risk, records.ranged)
     if by_risk and table.ages[-1] - table.ages[0] >= len(table.ages):
-        warnings.append(
-            f"{name}: qx is read as the risk in one year, though the ages are in bands. An "
-            "abridged life table gives the risk over the whole band: use its mx."
+        notes.append(
+            "qx is read as the risk in one year, though the ages are in bands. An abridged life "
+            "table gives the risk over the whole band: use its mx."
         )
     return table
+
+
+def _check_widths(body: Body, spaced: bool) -> None:
+    width = len(body.headings)
+    unnamed = [i for i, heading in enumerate(body.headings) if not heading]
+    for line, cells in body.rows:
+        if spaced and len(cells) != width:
+            raise InputError(
+                f"row {line} has {len(cells)} cells, and the header {width}. Fill every cell, or "
+                "separate the columns with commas."
+            )
+        if stray := next(filter(None, [cell(cells, i) for i in unnamed] + cells[width:]), None):
+            raise InputError(
+                f"row {line} has a cell under no heading: {shown(stray)}. Put quotes round a "
+                "number that holds a comma, and give every column a heading."
+            )
+
+
+def _in_year(columns: list[Column], year: object) -> list[Column]:
+    if year is None:
+        return columns
+    found = [c for c in columns if c.year and c.year.removesuffix(".0")[-4:] == str(year)]
+    if len(found) != 1:
+        raise InputError(f"no one column is for the year {year}. Correct `where`, or use `column`.")
+    return [found[0]._replace(year=None)]
 
 
 def _check_heading(heading: str, unit: str, life_table: bool) -> None:
     """A rate and a risk look alike, so a heading that says which must be believed."""
     if life_table and not heading.startswith(("mx", "qx")):
-        raise _Problem(
+        raise InputError(
             f'the column "{heading}" could hold rates or risks. Begin its name with mx or qx.'
         )
     if unit == "rate" and heading in ("risk", "probability", "prob"):
-        raise _Problem(
+        raise InputError(
             f'the column "{heading}" is used as a rate. If it holds one-year risks, name it qx '
             "and they will be converted."
         )
     if unit == "risk" and heading in ("rate", "hazard", "mx"):
-        raise _Problem(
+        raise InputError(
             f'the column "{heading}" is used as a risk. Give it as a rate, or rename it.'
         )
 
 
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(StringIO(text), skipinitialspace=True)
-    try:
-        for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise _Problem(f"row {reader.line_num}: {error}. Check its quotes.") from None
-
-
-def _header(cells: list[str]) -> list[str]:
-    header = [cell.lower() for cell in cells]
-    if "age" not in header and not _by_year_alone(header):
-        other = len(header) == 1 and re.search("[;\t|]", header[0])
-        remedy = "Separate the columns with commas." if other else "Make the first row the header."
-        raise _Problem(f'there is no column "age" among {", ".join(cells)[:80]}. {remedy}')
-    for heading in filter(None, header):
-        if header.count(heading) > 1:
-            raise _Problem(f'the column "{heading}" is there twice. Remove or rename one.')
-    return header
-
-
-def _by_year_alone(header: list[str]) -> bool:
-    """Any further column could be the age under another name."""
-    others = {heading for heading in header if heading and heading not in _KEYS}
-    return "year" in header and (len(others) == 1 or others <= SEX_NAMES.keys())
-
-
-def _value_columns(header: list[str], column: str | None, life_table: bool) -> list[str]:
-    others = [heading for heading in header if heading and heading not in _KEYS]
-    if "gender" in others:
-        raise _Problem('rename the column "gender" to "sex".')
-    if column is not None:
-        if column.lower() not in others:
-            raise _Problem(f'there is no column "{column}". {suggest(column, others)}')
-        return [column.lower()]
-    if life_table:
-        if "mx" in others or "qx" in others:
-            return ["mx" if "mx" in others else "qx"]
-        raise _Problem(
-            'a life table needs a column "mx" (death rates) or "qx" (one-year risks of death). '
-            "Name the column for what it holds."
-        )
-    if "sex" not in header and sorted(SEX_NAMES.get(heading, 2) for heading in others) == [0, 1]:
-        return others
-    if len(others) == 1:
-        return others
-    if "value" in others:
-        return ["value"]
-    raise _Problem(
-        f"any of {', '.join(others)} could hold the values. "
-        'Choose one with { value = "the file", column = "its name" }.'
-        if others
-        else 'there is no column of values. Add one, such as "value".'
-    )
-
-
-def _cells(
-    rows: Sequence[tuple[int, list[str]]], header: list[str], columns: list[str], unit: str
-) -> dict[tuple[int, int, int], float]:
-    """Values by (sex, year, age). The year is -1 where the table has none."""
-    values: dict[tuple[int, int, int], float] = {}
-    lines: dict[tuple[int, int, int], int] = {}
-    for line, cells in rows:
-        if any(cell for i, cell in enumerate(cells) if i >= len(header) or not header[i]):
-            raise _Problem(
-                f"row {line} has a cell under no heading. Write numbers with a decimal point and "
-                "no thousands separator, and give every column a heading."
-            )
-        row = dict(zip(header, cells + [""] * len(header), strict=False))
-        age = _whole(row, "age", line) if "age" in row else 0
-        year = _whole(row, "year", line) if "year" in row else -1
-        where = f"age {age}" if "age" in row else f"year {year}"
-        if "sex" in row and row["sex"].lower() not in SEX_NAMES:
-            raise _Problem(f'row {line}: the sex "{row["sex"]}" is not known. Use female or male.')
-        for column in columns:
-            if not _NUMBER.fullmatch(row[column]):
-                raise _Problem(
-                    f'row {line}: "{row[column]}" in the column "{column}" is not a number. '
-                    "Write one with a decimal point, and no separator or sign of a unit."
-                )
-            if problem := out_of_range(float(row[column]), unit):
-                raise _Problem(f"row {line} ({where}): {problem}")
-            sex = column if len(columns) > 1 else row.get("sex", "female").lower()
-            key = SEX_NAMES[sex], year, age
-            if key in lines:
-                raise _Problem(f"rows {lines[key]} and {line} are both for {where}. Keep one.")
-            values[key], lines[key] = float(row[column]), line
-    return values
-
-
-def _whole(row: dict[str, str], key: str, line: int) -> int:
-    if not _WHOLE.fullmatch(row[key]) or (key == "age" and float(row[key]) > 150):
-        raise _Problem(
-            f'row {line}: the {key} "{row[key]}" will not do. Give the first {key} of the band '
-            "as a whole number."
-        )
-    return int(float(row[key]))
-
-
 def _arrange(
-    cells: dict[tuple[int, int, int], float], name: str, by_sex: bool, by_risk: bool
+    cells: dict[Key, float], name: str, by_sex: bool, by_risk: bool, ranged: set[str]
 ) -> Table:
     sexes, years, ages = (sorted(set(part)) for part in zip(*cells, strict=True))
     values = np.full((2, len(years), len(ages)), np.nan)
     for sex, (i, year), (j, age) in product(sexes, enumerate(years), enumerate(ages)):
         who = f"{f'{SEXES[sex]}s aged' if by_sex else 'age'} {age}{f' in {year}' * (year >= 0)}"
         if (value := cells.get((sex, year, age))) is None:
-            raise _Problem(f"there is no row for {who}. Add it.")
+            raise InputError(f"there is no row for {who}. Add it.")
         if by_risk and value == 1 and j == 0:
-            raise _Problem(f"qx is 1 for {who}, with no band before it to carry on. Give mx.")
+            raise InputError(f"qx is 1 for {who}, with no band before it to carry on. Give mx.")
         if by_risk:
             value = values[sex, i, j - 1] if value == 1 else -log1p(-value)
         values[sex, i, j] = value
     for what, starts in (("age", ages), ("year", years)):
-        if (missing := _hole(starts)) is not None:
+        if what not in ranged and (missing := _hole(starts)) is not None:
             who = " and ".join(f"{SEXES[sex]}s" for sex in sexes)
-            raise _Problem(
+            raise InputError(
                 f"there is no row for {what} {missing}{f' ({who})' * by_sex}, in a run of single "
                 "years. Add it."
             )

@@ -1,0 +1,42 @@
+"""What every format is read into: rows of text."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from comorbid.errors import InputError
+
+Row: TypeAlias = tuple[int, list[str]]  # its number in the file, and its cells
+
+
+class UnsettledError(InputError):
+    """An ambiguity. A setting decides it or, for a file that takes no settings, an edit."""
+
+    def __init__(self, problem: str, setting: str, edit: str) -> None:
+        super().__init__(f"{problem} {setting}")
+        self.problem, self.edit = problem, edit
+
+
+class Stored(str):
+    """A number that the file holds as a number, so that its point is surely a decimal point."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Grid:
+    rows: list[Row]  # stripped, and none of them empty
+    point: bool = False  # whether the format implies that 1.234 has a decimal point
+    spaced: bool = False  # split at spaces, where an empty cell would shift the rest
+    sheet: str | None = None
+
+
+def cell(cells: list[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def plain(text: str) -> str:
+    return " ".join(text.lower().split())
+
+
+def shown(text: str) -> str:
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'

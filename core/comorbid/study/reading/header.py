@@ -1,0 +1,118 @@
+"""Find a grid's header, and tell its data from the titles above and the notes below."""
+
+import re
+from dataclasses import dataclass
+
+from comorbid.errors import InputError
+from comorbid.model.table_options import TableOptions
+from comorbid.study.reading import limits
+from comorbid.study.reading.cells import Grid, Row, UnsettledError, cell, plain, shown
+from comorbid.study.reading.labels import (
+    ALL_AGES,
+    BOTH_SEXES,
+    SEX_NAMES,
+    STANDARDISED,
+    is_date,
+    parse_band,
+)
+from comorbid.study.reading.numbers import is_number
+
+KEYS = ("age", "sex", "year")
+_USUAL = {
+    "age": re.compile(r"(exact)?ages?(group|grp|band|range|class|category)?s?(name|x|(in)?years)?"),
+    "sex": re.compile(r"(sex|gender)(name)?"),
+    "year": re.compile(r"(calendar)?year(id)?"),
+}
+_NOTE = re.compile(r"©|copyright |(data )?(source|note|footnote)s? ?\d?:", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Body:
+    headings: list[str]  # in lower case, with age, sex and year under those names
+    written: list[str]
+    rows: list[Row]
+    titles: list[Row]
+    notes: list[Row]
+
+
+def header_score(rows: list[Row], options: TableOptions) -> int:
+    """3 for a header with ages beneath it, 2 with years, 1 for a header alone, and else 0."""
+    return _best(rows, options)[0]
+
+
+def split(grid: Grid, options: TableOptions) -> Body:
+    if not grid.rows:
+        raise InputError("there are no rows of data. Give a header and at least one row.")
+    score, at = _best(grid.rows, options)
+    written = grid.rows[at][1]
+    limits.check_size(columns=len(written), cells=len(written) * len(grid.rows))
+    if not score:
+        raise no_age(max((cells for _, cells in grid.rows[: limits.TITLE_ROWS]), key=len))
+    headings = name_columns(written, options)
+    for old in options.headings or ():
+        if plain(old) not in map(plain, written):
+            raise InputError(f"there is no column {shown(old)}. Remove it from `headings`.")
+    key = headings.index("age" if "age" in headings else "year")
+    for line, cells in grid.rows[:at]:
+        if parse_band(cell(cells, key)) and sum(map(bool, cells)) > 1 and _has_data(cells, key):
+            raise InputError(f"row {line} looks like data, but is above the header. Move it.")
+    end = len(grid.rows)
+    while end > at + 1 and _is_note(grid.rows[end - 1][1], key):
+        end -= 1
+    return Body(headings, written, grid.rows[at + 1 : end], grid.rows[:at], grid.rows[end:])
+
+
+def no_age(cells: list[str]) -> InputError:
+    return UnsettledError(
+        f'there is no column "age" among {", ".join(cells)[:80]}.',
+        'Name it so, or say which it is with headings = { "its name" = "age" }.',
+        "Add it.",
+    )
+
+
+def name_columns(cells: list[str], options: TableOptions) -> list[str]:
+    renamed = {plain(old): plain(new) for old, new in (options.headings or {}).items()}
+    headings = [renamed.get(heading, heading) for heading in map(plain, cells)]
+    for key, usual in _USUAL.items():
+        if key not in headings:
+            headings = [key if usual.fullmatch(re.sub(r"[\W_]", "", h)) else h for h in headings]
+    return headings
+
+
+def _best(rows: list[Row], options: TableOptions) -> tuple[int, int]:
+    best = 0, 0
+    for at, (_, cells) in enumerate(rows[: limits.TITLE_ROWS + 1]):
+        if sum(map(bool, cells)) < 2:
+            continue
+        headings = name_columns(cells, options)
+        if key := next((key for key in ("age", "year") if key in headings), None):
+            below = cell(rows[at + 1][1], headings.index(key)) if at + 1 < len(rows) else ""
+            score = 1 if not _is_label(below) else 3 if key == "age" else 2
+            if score == 3:
+                return score, at
+            best = max(best, (score, at), key=lambda pair: pair[0])
+    return best
+
+
+def _is_label(text: str) -> bool:
+    totals = plain(text) in ALL_AGES | STANDARDISED
+    return totals or bool(parse_band(text)) or is_date(text) or is_number(text)
+
+
+def _has_data(cells: list[str], key: int) -> bool:
+    return any(
+        is_number(text) or plain(text) in SEX_NAMES or plain(text) in BOTH_SEXES
+        for i, text in enumerate(cells)
+        if i != key
+    )
+
+
+def _is_note(cells: list[str], key: int) -> bool:
+    """In doubt a row is data, so that it is refused and not dropped."""
+    if _is_label(label := cell(cells, key)):
+        return False
+    first, *rest = filter(None, cells)
+    if _NOTE.match(first) or (not rest and len(first.split()) > 4):
+        return True
+    words = re.search(r"[^\W\d]{3}", " ".join(cells))
+    return bool(words) and not _has_data(cells, key) and not re.match(r"\W*\d\d", label)

@@ -1,0 +1,142 @@
+"""Say which sex, year and age each of a table's values is for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from comorbid.errors import InputError
+from comorbid.model.table_options import TableOptions
+from comorbid.study.reading.cells import cell, plain, shown
+from comorbid.study.reading.columns import Column
+from comorbid.study.reading.header import KEYS, Body
+from comorbid.study.reading.labels import (
+    ALL_AGES,
+    BOTH_SEXES,
+    OPEN,
+    SEX_NAMES,
+    STANDARDISED,
+    read_bands,
+)
+from comorbid.study.reading.numbers import Entry
+from comorbid.study.reading.sources import titled_sex
+
+Key: TypeAlias = tuple[int, int, int]  # sex, year and age; the year is -1 where there is none
+_BOTH = 2
+
+
+@dataclass(frozen=True)
+class Records:
+    keys: list[Key]
+    entries: list[Entry]
+    by_sex: bool
+    ranged: set[str]  # of age and year, those whose bands state both their ends
+
+
+class _Labelled(NamedTuple):
+    sex: int
+    year: str | None
+    age: str
+    entry: Entry
+
+
+def read_records(
+    body: Body, columns: list[Column], options: TableOptions, unit: str, warnings: list[str]
+) -> Records:
+    found = _without_totals(_label(body, columns, options))
+    by_sex = found[0].sex != _BOTH
+    if not by_sex and "sex" in body.headings and unit == "amount":
+        warnings.append("each sex is given the figure for both. If these are counts, add per = 2.")
+    meanings = {plain(label): band for label, band in (options.bands or {}).items()}
+    found_last_first = found[::-1]
+    ages, age_ranges = read_bands(
+        _in_order({x.age: x.entry.line for x in found_last_first}),
+        "age",
+        dict.fromkeys(ALL_AGES, "0+") | meanings,
+    )
+    years, year_ranges = read_bands(
+        _in_order({x.year: x.entry.line for x in found_last_first if x.year is not None}),
+        "year",
+        meanings,
+    )
+    last = max(ages, key=lambda label: ages[label].start)
+    if (end := ages[last].end) not in (None, OPEN):
+        warnings.append(
+            f"the last band, {shown(last)}, is taken to be open, and so to hold everyone older "
+            f'too. To settle this, add a row for "{(end or 0) + 1}+".'
+        )
+    records: dict[Key, Entry] = {}
+    for sex, year, age, entry in found:
+        key = sex % _BOTH, -1 if year is None else years[year].start, ages[age].start
+        if key in records:
+            about = f"age {key[2]}" if "age" in body.headings else f"year {key[1]}"
+            raise _duplicate(body, columns, records[key].line, entry.line, about)
+        records[key] = entry
+    ranged = {name for name, ranges in (("age", age_ranges), ("year", year_ranges)) if ranges}
+    return Records(list(records), list(records.values()), by_sex, ranged)
+
+
+def _in_order(lines: dict[str, int]) -> dict[str, int]:
+    return dict(sorted(lines.items(), key=lambda item: item[1]))
+
+
+def _label(body: Body, columns: list[Column], options: TableOptions) -> list[_Labelled]:
+    age_at, sex_at, year_at = (body.headings.index(k) if k in body.headings else None for k in KEYS)
+    if any(
+        plain(k) == "year" and not isinstance(v, list) for k, v in (options.where or {}).items()
+    ):
+        year_at = None  # the figures of one chosen year hold for every year
+    sexes = SEX_NAMES | dict.fromkeys(BOTH_SEXES, _BOTH)
+    sexes |= {plain(code): sexes[name] for code, name in (options.sexes or {}).items()}
+    titled = titled_sex(body)
+    found = []
+    for line, cells in body.rows:
+        age = "0" if age_at is None else cell(cells, age_at)
+        sex = _BOTH if titled is None else titled
+        if sex_at is not None:
+            sex = sexes.get(plain(cell(cells, sex_at)).removesuffix(".0"), -1)
+            if not cell(cells, sex_at) and plain(age) in ALL_AGES:
+                sex = _BOTH
+            if sex < 0:
+                raise InputError(
+                    f"row {line}: the sex {shown(cell(cells, sex_at))} is not known. Use female "
+                    'or male, or say what it means, as in sexes = { 1 = "male", 2 = "female" }.'
+                )
+        year = None if year_at is None else cell(cells, year_at)
+        for place, heading, _, of_sex, of_year in columns:
+            entry = Entry(line, heading, cell(cells, place))
+            found.append(_Labelled(sex if of_sex is None else of_sex, of_year or year, age, entry))
+    return found
+
+
+def _without_totals(found: list[_Labelled]) -> list[_Labelled]:
+    """A total is left out only where its parts are there."""
+    labels = {x.age for x in found}
+    totals = {label for label in labels if plain(label) in ALL_AGES | STANDARDISED}
+    if totals and totals != labels:
+        found = _leave_out(found, [x.age in totals for x in found], "all ages", 0)
+    both = [x.sex == _BOTH for x in found]
+    return _leave_out(found, both, "both sexes", 2) if any(both) and not all(both) else found
+
+
+def _leave_out(found: list[_Labelled], totals: list[bool], what: str, by: int) -> list[_Labelled]:
+    """`by` is the field in which a total must match its parts, besides the year."""
+    parts = [x for x, total in zip(found, totals, strict=True) if not total]
+    covered = {(x.year, x[by]) for x in parts}
+    covered |= {(x.year, _BOTH) for x in parts}
+    for x in found:
+        if (x.year, x[by]) not in covered:
+            raise InputError(
+                f"row {x.entry.line} is for {what}, and has no rows that divide it as the others "
+                "are divided. Add them, or choose rows with `where`."
+            )
+    return parts
+
+
+def _duplicate(body: Body, columns: list[Column], a: int, b: int, about: str) -> InputError:
+    rows, values = dict(body.rows), {column.place for column in columns}
+    remedy = "Keep one."
+    for i, heading in enumerate(body.headings):
+        if i not in values and heading not in KEYS and cell(rows[a], i) != cell(rows[b], i):
+            example = f"{shown(heading)} = {shown(cell(rows[a], i))}"
+            remedy = f"Keep one, or choose rows, as in where = {{ {example} }}."
+            break
+    return InputError(f"rows {a} and {b} are both for {about}. {remedy}")

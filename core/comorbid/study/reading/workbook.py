@@ -1,0 +1,78 @@
+"""Read one sheet of an xlsx workbook."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from decimal import Decimal
+from io import BytesIO
+from itertools import islice
+from re import sub
+from typing import Any
+from zipfile import ZipFile
+
+from openpyxl import load_workbook
+
+from comorbid.errors import InputError, suggest
+from comorbid.study.reading import limits
+from comorbid.study.reading.cells import Grid, Row, Stored, UnsettledError, plain
+
+
+def read_sheet(raw: bytes, name: str | None, score: Callable[[list[Row]], int]) -> Grid:
+    """The named sheet, or else the only one that holds a table."""
+    try:
+        with ZipFile(BytesIO(raw)) as archive, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and charts
+            if "[Content_Types].xml" not in archive.namelist():
+                raise InputError("this archive is no xlsx workbook. Unzip it, or save it as xlsx.")
+            if sum(part.file_size for part in archive.infolist()) > limits.FILE_BYTES:
+                raise InputError(f"this unzips to over {limits.FILE_BYTES:,} bytes. Keep less.")
+            book = load_workbook(BytesIO(raw), read_only=True, data_only=True, keep_links=False)
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            title = _only(sheets, score) if name is None else _named(sheets, name)
+            return Grid(list(_rows(sheets[title])), sheet=title)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file raises anything, from zlib, XML or openpyxl
+        raise InputError(f"this workbook is damaged ({error}). Save it again, or as CSV.") from None
+
+
+def _named(sheets: dict[str, Any], name: str) -> str:
+    found = [name] if name in sheets else [t for t in sheets if plain(t) == plain(name)]
+    if len(found) != 1:
+        raise InputError(f'there is no sheet "{name}". {suggest(name, sheets)}')
+    return found[0]
+
+
+def _only(sheets: dict[str, Any], score: Callable[[list[Row]], int]) -> str:
+    if len(sheets) == 1:
+        return next(iter(sheets))
+    tables = (t for t in sheets if score(list(islice(_rows(sheets[t]), limits.TITLE_ROWS + 2))))
+    if len(found := list(islice(tables, 2))) == 1:
+        return found[0]
+    names = ", ".join(f'"{title}"' for title in list(sheets)[:12]) + ", ..." * (len(sheets) > 12)
+    raise UnsettledError(
+        f"the sheets are {names}.", 'Choose one with sheet = "its name".', "Keep only one table."
+    )
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs record too small a range, which would cut rows off
+    total = 0
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        limits.check_size(line, len(row), total := total + len(row))
+        if any(cells := [_text(cell) for cell in row]):
+            yield line, cells
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime):
+        return value.date().isoformat()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value).strip()
+    # The sign is kept so that a heading which says % does not scale the value a second time.
+    if "%" in cell.number_format and "%" in sub(r'"[^"]*"|[\\_*].', "", cell.number_format):
+        return Stored(f"{Decimal(repr(value)).scaleb(2):f}%")
+    return Stored(repr(value))

@@ -1,0 +1,343 @@
+"""Tables as people have them: each gives the clean table, or an error that says what to do."""
+
+from datetime import date
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+import xlsxwriter
+
+import comorbid
+from comorbid import InputError
+from comorbid.model.table_options import TableOptions
+from comorbid.study.files import Reader
+from comorbid.study.reading import limits
+from comorbid.study.tables import parse_table
+from support import study
+
+OUTSIDE = Path(__file__).parents[2] / "shared" / "outside"
+HEAD = '[diseases.a]\nplugin = "multistate"\nstates.well = {}\n[population]\nage = 60\n'
+CLEAN = "age,sex,mx\n0,female,0.000123\n0,male,0.02\n65,female,0.1\n65,male,0.2\n"
+WANTED = ((0, 65), (), [[[0.000123, 0.1]], [[0.02, 0.2]]])
+
+
+def read(content, unit="rate", life_table=False, warnings=None, **options):
+    """Ages, years and values. A warning fails the test unless a list is given for it."""
+    raw, notes = content if isinstance(content, bytes) else content.encode(), []
+    table = parse_table(raw, "t", unit, TableOptions(**options), life_table, notes)
+    if warnings is None:
+        assert not notes
+    else:
+        warnings += notes
+    return table.ages, table.years, table.values.tolist()
+
+
+def column(*cells, heading="value"):
+    return f"age;{heading}\n" + "".join(f"{5 * i};{cell}\n" for i, cell in enumerate(cells))
+
+
+def ages(*labels):
+    return "age;value\n" + "".join(f"{label};1\n" for label in labels)
+
+
+def workbook(style=None, **sheets):
+    with xlsxwriter.Workbook(file := BytesIO(), {"default_date_format": "d-mmm"}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            sheet.set_column(1, 1, None, style and book.add_format({"num_format": style}))
+            for i, row in enumerate(rows):
+                sheet.write_row(i, 0, row)
+    return file.getvalue()
+
+
+def parquet(**columns):
+    pl.DataFrame(columns).write_parquet(file := BytesIO())
+    return file.getvalue()
+
+
+WIDE = [["Age group", "mx Men", "mx Women"], ["<65", 0.02, 0.000123], ["65+", 0.2, 0.1]]
+SAME = {
+    "tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "no mark": CLEAN.encode("utf-16-be"),
+    "semicolons": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "code page": CLEAN.replace("\n0,", "\n0\u201364 years,").encode("cp1252"),
+    "titles": f"Age, sex and death\nYear,2020\n\n{CLEAN}\n* Provisional\nSource: ONS, 2021\n",
+    "headings": CLEAN.replace("age,sex", " Age  (years) ,GENDER"),
+    "remarks": CLEAN.replace("mx", "mx,Notes").replace("0.2", "0.2,revised"),
+    "totals": CLEAN + "0,Persons,0.01\n65,Persons,0.15\nAll ages,male,0.1\nTotal,,0.1",
+    "scale": 'Age,"Men mx per 100,000","Women mx per 100,000"\n0,"2,000",12.3\n65,20000,10000',
+    "percent": "age,mx (men),mx (women)\n0,2%,0.0123 %\n65,20%,10%",
+    "side by side": "Males,,,Females\nage,mx,,age,mx\n0,0.02,,0,0.000123\n65,0.2,,65,0.1",
+    "xlsx": workbook(Notes=[["Read me"]], Rates=[["Deaths"], [], *WIDE]),
+    "parquet": parquet(age=[0, 65], mx_female=[0.000123, 0.1], mx_male=[0.02, 0.2]),
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_the_clean_table(name):
+    assert read(SAME[name]) == read(SAME[name], life_table=True) == WANTED
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("<45", "45-49", "50+"),
+        ("Under 45", "45\u201349 years", "50 and over"),
+        ("0 to 44", "Aged 45 to 49", "50 years or older"),
+        ("≤44", "45 - <50", ">=50"),
+        ("0-44", "45-49", "over 49"),
+        ("0-44", "[45,50)", "over 50"),
+    ],
+)
+def test_spellings_of_ages(labels):
+    assert read(ages(*labels))[0] == (0, 45, 50)
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "wanted"),
+    [
+        (("£1,234.50", "-£1,000", "£\u22125"), {}, [1234.5, -1000, -5]),
+        (("1.234,5 €", "1.000 €"), {}, [1234.5, 1000]),
+        (("1\xa0234", "1'234'567", "1,23,456"), {}, [1234, 1234567, 123456]),
+        (("1,234", "0,5"), {}, [1.234, 0.5]),
+        (("1,234", "1,234,567"), {}, [1234, 1234567]),
+        (("1,234",), {"decimal": "."}, [1234]),
+        (("1,234",), {"decimal": ","}, [1.234]),
+        (("1,5E-03",), {"times": 1000}, [1.5]),
+    ],
+)
+def test_spellings_of_numbers(cells, options, wanted):
+    assert read(column(*cells), "cost", **options)[2][0] == [wanted]
+
+
+def test_a_workbooks_numbers_are_taken_as_stored():
+    rows = [["age", "rate"], [0, 1.23456789012345e-12], [5, 1.234]]
+    assert read(workbook(A=rows), decimal=",")[2][0] == [[1.23456789012345e-12, 1.234]]
+    percent = workbook("0.0%", A=[["age", "prevalence (%)"], [0, 0.07]])
+    assert read(percent, "proportion")[2][0] == [[0.07]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options", "wanted"),
+    [
+        ('age,v\n0,"1,234"', "row 2: .* 1.234 or 1234.* decimal =", {"decimal": "."}, 1234),
+        (column("1.234"), "decimal =", {"decimal": ","}, 1234),
+        (
+            "age,sex,v\n0,1,3\n0,2,4",
+            'row 2: the sex "1".* sexes =',
+            {"sexes": {"1": "male", "2": "female"}},
+            4,
+        ),
+        (ages("05-Sep", "10+"), "row 2: .*Excel.* bands =", {"bands": {"05-Sep": "5-9"}}, 1),
+        (
+            workbook(A=[["age", "v"], [date(2020, 9, 5), 3], [10, 4]]),
+            'sheet "A": row 2: .*Excel',
+            {"bands": {"2020-09-05": "5-9"}},
+            3,
+        ),
+        (ages(0, ">65"), "65 or 66.* bands =", {"bands": {">65": "66+"}}, 1),
+        ("age,a,b\n0,1,2", "any of a, b .* column =", {"column": "B"}, 2),
+        ("age,a men,a women,b\n0,1,2,3", "column =", {"column": "a"}, 2),
+        (workbook(A=WIDE, B=[["age", "v"], [0, 7]]), '"A", "B".* sheet =', {"sheet": "b"}, 7),
+        ("Rates per 1,000\nage,v\n0,5", "row 1: .* per =", {"per": 1000}, 0.005),
+        ("age,v\n0,5\nNote: in thousands", "row 3: .* times =", {"times": 1000}, 5000),
+        (column(0.5, heading="rate (%)"), "per = 100 or per = 1", {"per": 100}, 0.005),
+        (
+            "Alter,v per 100\n0,5",
+            "headings =",
+            {"headings": {"Alter": "age", "v per 100": "x"}},
+            0.05,
+        ),
+        ("age,area,value\n0,N,1\n0,S,2", 'where = { "area"', {"where": {"area": "s"}}, 2),
+        (
+            "age,area,value\n0,Łódź,1\n0,S,2".encode("cp1250"),
+            "where =",
+            {"where": {"area": "Łódź"}, "encoding": "cp1250"},
+            1,
+        ),
+    ],
+    ids=lambda given: "bytes" if isinstance(given, bytes) else None,
+)
+def test_an_ambiguity_names_the_setting_that_decides_it(content, message, options, wanted):
+    with pytest.raises(InputError, match=f"^t.*{message}"):
+        read(content)
+    assert read(content, **options)[2][0][0][0] == wanted
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (ages("40-45", "45-50"), '"40-45" in row 2 and "45-50" in row 3 overlap'),
+        (ages("80+", "85+"), "overlap"),
+        (ages("40-44", "40-49"), "overlap"),
+        (ages("40-44", "50-54"), "leave a gap. Add a row for age 45"),
+        (ages("0", "5-9"), "Add a row for age 1"),
+        (ages("49-45"), 'row 2: the age "49-45"'),
+        (ages("0", "Unknown"), 'row 3: the age "Unknown"'),
+        (ages("0", "*85 and over"), "row 3: the age"),
+        (ages("0", "6 months"), "row 3: the age"),
+        (ages("0") + "85 and ovr;", "row 3: the age"),
+        ("0;1\n" + ages("5"), "row 1 looks like data"),
+        (column("0,5", "0.5"), 'row 3: "0.5" .* another decimal mark than "0,5" in row 2'),
+        (column("5%", "6"), 'row 3: "6" .* another unit'),
+        (column("£5"), "is used as a rate"),
+        (column("1,23,4"), "not a number"),
+        (column("<0.1"), "not a number"),
+        (column(5, heading="Risk (%)"), '"risk" is used as a rate'),
+        ('age,value,note\n0,1,"a\n5,2,b\n', "row 2: a quote is never closed"),
+        ("age sex v\n0 1\n", "row 2 has 2 cells"),
+        (CLEAN + "70,both,0.3", "row 6 is for both sexes"),
+        ("Males,,Females\nage,v,age,v\n0,1,5,1", 'row 3 is for the age "0" on the left and "5"'),
+        (",,Males,,Females\nage,a,b,a,b\n0,1,1,1,1", "not clear which columns"),
+        (workbook(A=[["age", "v"], [0, "#N/A"]]), 'row 2: "#N/A"'),
+        (parquet(age=[0, 5], v=[1, None]), 'row 2: "" in the column "v"'),
+        (CLEAN + "\0", "not a text file"),
+        (b"PAR1 and no more", "cannot be read"),
+    ],
+    ids=lambda given: "bytes" if isinstance(given, bytes) else None,
+)
+def test_refusals(content, message):
+    with pytest.raises(InputError, match=f"^t.*{message}"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "unit", "message"),
+    [
+        (ages("80-84"), "rate", 'add a row for "85+"'),
+        (column(5, heading="cost (£000)"), "cost", "speaks of a scale"),
+        (column(5, heading="per 1000 patient-days"), "rate", "speaks of a scale"),
+        ("age,sex,n\n0,Persons,5", "amount", "each sex is given the figure for both"),
+    ],
+)
+def test_warnings(content, unit, message):
+    read(content, unit, warnings=(warnings := []))
+    assert message in warnings[0]
+
+
+def hmd(sex, mx, kind="period"):
+    rows = [
+        f"  {year}  {age:>10}  {rate * (year - 2018):.5f}  0.5  0.50  100000  1  2  3  4.00\n"
+        for year in (2019, 2020)
+        for age, rate in (("0", mx), ("1-109", 0.25), ("110+", 0.5))
+    ]
+    return (
+        f"Exland, Life tables ({kind} 5x1), {sex}\tLast modified: 03 Jun 2022;  Methods Protocol: "
+        f"v6 (2017)\n\n  Year  Age  mx  qx    ax    lx    dx    Lx    Tx    ex\n{''.join(rows)}"
+    )
+
+
+def test_hmd_life_tables(tmp_path):
+    _, years, values = read(hmd("Males", 0.02), life_table=True)
+    assert years == (2019, 2020) and np.isnan(values[0]).all()
+    assert values[1] == [[0.02, 0.25, 0.5], [0.04, 0.5, 1]]
+    with pytest.raises(InputError, match="year of birth"):
+        read(hmd("Males", 0.02, "cohort"), life_table=True)
+    (tmp_path / "f.txt").write_text(hmd("Females", 0.01))
+    (tmp_path / "m.txt").write_text(hmd("Males", 0.02))
+    text = HEAD + 'life_table = { female = "%s.txt", male = "%s.txt", where.year = 2020 }'
+    rates = study(tmp_path, text % ("f", "m")).value("population.life_table")
+    assert rates[:, :2].tolist() == [[0.02, 0.5], [0.04, 0.5]]
+    with pytest.raises(InputError, match="for the other sex"):
+        study(tmp_path, text % ("m", "f"))
+
+
+def test_hmd_death_rates():
+    text = "Exland, Death rates (period 5x1), \tLast modified: 2022\n\nYear Age Female Male Total\n"
+    text += "2020 0-64 0.000123 0.02 0.01\n2020 65+ 0.1 0.2 0.15"
+    assert read(text, life_table=True, where={"year": 2020}) == WANTED
+
+
+def test_a_gbd_export():
+    text = (
+        "measure_id,measure_name,location_id,location_name,sex_id,sex_name,age_id,age_name,"
+        "cause_id,cause_name,metric_id,metric_name,year,val,upper,lower\n"
+    ) + "".join(
+        f"6,Incidence,1,Exland,1,{sex},1,{age},1,Stroke,3,{metric},2021,{value},9,1\n"
+        for metric in ("Number", "Rate")
+        for sex, values in (
+            ("Male", (2000, 2e4, 1)),
+            ("Female", (12.3, 1e4, 1)),
+            ("Both", (1,) * 3),
+        )
+        for age, value in zip(("<65 years", "65+ years", "Age-standardized"), values, strict=True)
+    )
+    rates = {"metric": "Rate", "year": 2021}
+    assert read(text, where=rates) == WANTED
+    for options, message in [
+        ({}, "more than one metric: Number, Rate.* where ="),
+        ({"where": {"metric": "Number"}}, "not per person"),
+        ({"where": {"metric": "Rates"}}, 'Did you mean "Rate"'),
+        ({"where": rates, "unit": "proportion"}, '"incidence" is used as a proportion'),
+        ({"where": rates, "life_table": True}, "All causes"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(text, **options)
+
+
+def outside(name):
+    if not (OUTSIDE / name).exists():
+        pytest.skip(f"{name} has not been downloaded")
+    return (OUTSIDE / name).read_bytes()
+
+
+def test_the_ons_life_tables():
+    raw = outside("nltuk198020213.xlsx")
+    starts, _, rates = read(raw, life_table=True, sheet="2021-2023")
+    assert starts == tuple(range(101))
+    assert (np.array(rates[0]) < rates[1])[0, 20:].all()
+    from_risks = read(raw, life_table=True, sheet="2021-2023", column="qx")[2]
+    assert np.array(from_risks) == pytest.approx(np.array(rates), rel=0.03)
+
+
+def test_the_ons_population_estimates():
+    raw = outside("ukpopulationestimates18382022.xlsx")
+    starts, years, counts = read(raw, "amount", sheet="Table 11")
+    assert starts == tuple(range(91)) and years == tuple(range(1971, 2023))
+    totals = read(raw, "amount", sheet="Table 10", where={"year": 2022})[2]
+    assert np.array(counts)[:, -1].sum(axis=1).tolist() == np.ravel(totals).tolist()
+    with pytest.raises(InputError, match=r"thousands.* times ="):
+        read(raw, "amount", sheet="Table 2", where={"year": 1960})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_study_saved_by_notepad(tmp_path, encoding):
+    text = f'title = "Café £"\n{HEAD}life_table = 0.1\n'.replace("\n", "\r\n")
+    (tmp_path / "s.toml").write_bytes(text.encode(encoding))
+    assert comorbid.load(tmp_path / "s.toml").settings["title"] == "Café £"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('life_table = "C:\\Users\\a.csv"', "with / in place of"),
+        ("life_table = \u201ca.csv\u201d", "quotes must be straight"),
+        ("life_table = { value = 0.1, per = 1000 }", "per: only a table file"),
+        ("a = " + "[" * 40 + "]" * 40, "nested over 32"),
+        ("a = " + "[" * 9999, "nested over 32"),
+        ("a." * 500_000 + "a = 1", "nested over 32"),
+        ("a = " + "1" * 9999, "thousands of digits"),
+        ("#" * (limits.TOML_BYTES + 1), "over 5,000,000 bytes"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_bad_study_file(tmp_path, text, message):
+    with pytest.raises(InputError, match=rf"study\.toml: .*{message}"):
+        study(tmp_path, HEAD + text)
+
+
+@pytest.mark.parametrize("name", ["headings", "xlsx", "parquet"])
+@pytest.mark.parametrize("limit", ["ROWS", "COLUMNS", "CELLS"])
+def test_limits(monkeypatch, name, limit):
+    monkeypatch.setattr(limits, limit, 1)
+    with pytest.raises(InputError, match=f"over 1 {limit.lower()}"):
+        read(SAME[name])
+
+
+def test_a_file_too_large_is_refused_unread(tmp_path):
+    with (tmp_path / "t.csv").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    with pytest.raises(InputError, match="over 500,000,000 bytes"):
+        Reader(tmp_path).table(tmp_path / "t.csv", "rate", TableOptions(), False)
