@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 import comorbid
+from comorbid.testing import assert_close as assert_close
 
 
 def study(folder, text, **options):
@@ -43,12 +44,6 @@ def share(flags):
     """The share of a column of booleans that is true, and its standard error."""
     p = flags.mean()
     return p, (p * (1 - p) / len(flags)) ** 0.5
-
-
-def assert_close(estimate, exact):
-    """Within four standard errors, or within rounding where there is no noise."""
-    mean, se = estimate
-    assert abs(mean - exact) <= 4 * se + 1e-9 * abs(exact), f"{mean} (se {se}) is not {exact}"
 
 
 def leave_one_out(top, bottom):

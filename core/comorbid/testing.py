@@ -1,0 +1,83 @@
+"""For the tests of a plugin: a conformance check, and a statistical assertion."""
+
+import re
+from collections.abc import Iterator
+from math import isfinite
+from os import PathLike
+from typing import Any
+
+from comorbid.study.provenance import digest
+from comorbid.study.runner import Runner
+from comorbid.study.setup import Setup
+from comorbid.study.study import load
+from comorbid.study.suspicions import in_diseases
+
+__all__ = ["assert_close", "check_plugin"]
+
+_PEOPLE, _SAMPLE, _DRAWS = 2000, 1024, 1000
+
+
+def assert_close(estimate: tuple[float, float], exact: float) -> None:
+    """A mean and its standard error must be within four standard errors of the exact value.
+
+    A right answer fails about once in 16,000 seeds. With no noise, rounding alone is allowed.
+    """
+    __tracebackhide__ = True
+    mean, se = estimate
+    allowed = 4 * se + 1e-9 * abs(exact)
+    if not (isfinite(allowed) and abs(mean - exact) <= allowed):
+        raise AssertionError(f"{mean} (se {se}) is not {exact}")
+
+
+def check_plugin(plugin: object, study: str | PathLike[str]) -> None:
+    """Try a plugin's diseases in a study that uses them. The plugin need not be installed.
+
+    They must declare the same model each time, give no cause for a warning, have distributions
+    that stay in range, and run with no treatment, with each of theirs and with all of them.
+    What stops the study raises InputError, and any other fault AssertionError.
+    """
+    __tracebackhide__ = True
+    small = {"population.size": _PEOPLE, "linking.sample": _SAMPLE}
+    first = load(study, overrides=small, plugins=[plugin])
+    keys = _keys_from(plugin, first._setup)
+    if not keys:
+        raise AssertionError(f"{study} has no disease from this plugin. Add [diseases.NAME].")
+    own = [name for key in keys for name in first._setup.assembly.model.diseases[key].treatments]
+    strategies = {"none": [], **{name: [name] for name in own}, "all": own}
+    second = first.with_overrides({"strategies": strategies})
+    problems = [*_changes(first._setup, second._setup, keys), *_doubts(first._setup, keys)]
+    if not problems:
+        for strategy in strategies:
+            second.people(strategy)
+        inputs = second._setup.inputs(Runner(None))
+        inputs.draw(second._setup.spec.seed, _DRAWS)
+        named = re.compile(rf"(?<![\w.-])({'|'.join(keys)})\.[\w-]+\S* is ")
+        problems += filter(named.search, inputs.warnings())
+    if problems:
+        raise AssertionError("\n".join(problems))
+
+
+def _keys_from(plugin: object, setup: Setup) -> list[str]:
+    hooks = setup.source.registry.hook.comorbid_diseases.get_hookimpls()
+    own: list[Any] = [hook.function() for hook in hooks if hook.plugin is plugin]
+    used = {key: table.get("plugin", key) for key, table in setup.spec.diseases.items()}
+    return [key for key, name in used.items() if any(name in offered for offered in own)]
+
+
+def _changes(first: Setup, second: Setup, keys: list[str]) -> Iterator[str]:
+    for key in keys:
+        before, after = (
+            digest(m.diseases[key], {n: v for n, v in m.values.items() if n.startswith(f"{key}.")})
+            for m in (first.assembly.model, second.assembly.model)
+        )
+        if before != after:
+            yield (
+                f"{key} is declared differently each time. Keep nothing between calls, and draw "
+                "no random number: use d.chance, d.uniform or d.normal."
+            )
+
+
+def _doubts(setup: Setup, keys: list[str]) -> Iterator[str]:
+    places = "|".join(re.escape(setup.root["diseases"][key].location) for key in keys)
+    yield from filter(re.compile(rf"({places})[:. ]").match, setup.assembly.warnings)
+    yield from in_diseases(setup, keys)
