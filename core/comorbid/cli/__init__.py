@@ -7,8 +7,11 @@ from typing import NoReturn
 
 from cyclopts import CycloptsError
 
+from comorbid.cli import new
 from comorbid.cli.commands import app
 from comorbid.errors import InputError
+
+app.command(new.app)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
