@@ -1,6 +1,6 @@
 """Linked multi-disease health-economic simulation.
 
-The names here are the whole public interface. Everything in the subpackages is free to change.
+The names here and in `comorbid.testing` are the whole public interface. The rest is free to change.
 """
 
 from importlib import import_module
