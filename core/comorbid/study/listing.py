@@ -1,5 +1,6 @@
 """Read a study's own starting population: a row for each person."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from comorbid.model.parameters import SEXES
 from comorbid.model.settings import LocatedError
 from comorbid.model.table_options import TableOptions
 from comorbid.study.files import Reader, blaming
-from comorbid.study.reading.cells import Grid, UnsettledError, cell
+from comorbid.study.reading.cells import Grid, UnsettledError
 from comorbid.study.reading.grid import PARQUET, read_grid
 from comorbid.study.reading.header import name_columns, split
 from comorbid.study.reading.labels import SEX_NAMES
@@ -106,7 +107,7 @@ def _rows(grid: Grid) -> pl.DataFrame:
     lines = [line for line, _ in body.rows]
     columns = []
     for i, heading in enumerate(body.headings):
-        texts = [cell(cells, i) for _, cells in body.rows]
+        texts = [cells[i] if i < len(cells) else "" for _, cells in body.rows]
         column = pl.Series(texts, dtype=pl.String)
         if heading in ("age", "weight") and not (
             grid.point and column.cast(pl.Float64, strict=False).null_count() == 0
@@ -125,7 +126,7 @@ def _numbers(heading: str, lines: list[int], texts: list[str], point: bool) -> l
     return [read.get(i, text) for i, text in enumerate(texts)]
 
 
-def _frame(header: list[str], columns: list[pl.Series], lines: pl.Series) -> pl.DataFrame:
+def _frame(header: Sequence[str], columns: list[pl.Series], lines: pl.Series) -> pl.DataFrame:
     """Text in lower case, where nothing is null."""
     table = {"#row": lines}
     for written, usual, column in zip(

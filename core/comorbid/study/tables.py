@@ -82,7 +82,7 @@ def _check_widths(body: Body, spaced: bool) -> None:
                 f"row {line} has {len(cells)} cells, and the header {width}. Fill every cell, or "
                 "separate the columns with commas."
             )
-        if stray := next(filter(None, [cell(cells, i) for i in unnamed] + cells[width:]), None):
+        if stray := next(filter(None, [*(cell(cells, i) for i in unnamed), *cells[width:]]), None):
             raise InputError(
                 f"row {line} has a cell under no heading: {shown(stray)}. Put quotes round a "
                 "number that holds a comma, and give every column a heading."

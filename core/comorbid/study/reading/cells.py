@@ -1,11 +1,12 @@
 """What every format is read into: rows of text."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from comorbid.errors import InputError
 
-Row: TypeAlias = tuple[int, list[str]]  # its number in the file, and its cells
+Row: TypeAlias = tuple[int, Sequence[str]]  # its number in the file, and its cells
 
 
 class UnsettledError(InputError):
@@ -30,7 +31,7 @@ class Grid:
     sheet: str | None = None
 
 
-def cell(cells: list[str], index: int) -> str:
+def cell(cells: Sequence[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
 
 

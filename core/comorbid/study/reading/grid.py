@@ -76,7 +76,8 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
                     raise InputError(f"row {line + 1}: a quote is never closed. Check its quotes.")
                 return
             line = reader.line_num
-            if any(cells := list(map(str.strip, row))):
+            # The garbage collector stops tracking a tuple of text, but not a list.
+            if any(cells := tuple(map(str.strip, row))):
                 yield line, cells
     except csv.Error as error:
         raise InputError(f"row {line + 1}: {error}. Check its quotes.") from None

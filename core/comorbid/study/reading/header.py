@@ -1,6 +1,7 @@
 """Find a grid's header, and tell its data from the titles above and the notes below."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from comorbid.errors import InputError
@@ -29,7 +30,7 @@ _NOTE = re.compile(r"©|copyright |(data )?(source|note|footnote)s? ?\d?:", re.I
 @dataclass(frozen=True)
 class Body:
     headings: list[str]  # in lower case, with age, sex and year under those names
-    written: list[str]
+    written: Sequence[str]
     rows: list[Row]
     titles: list[Row]
     notes: list[Row]
@@ -62,7 +63,7 @@ def split(grid: Grid, options: TableOptions) -> Body:
     return Body(headings, written, grid.rows[at + 1 : end], grid.rows[:at], grid.rows[end:])
 
 
-def no_age(cells: list[str]) -> InputError:
+def no_age(cells: Sequence[str]) -> InputError:
     return UnsettledError(
         f'there is no column "age" among {", ".join(cells)[:80]}.',
         'Name it so, or say which it is with headings = { "its name" = "age" }.',
@@ -70,7 +71,7 @@ def no_age(cells: list[str]) -> InputError:
     )
 
 
-def name_columns(cells: list[str], options: TableOptions) -> list[str]:
+def name_columns(cells: Sequence[str], options: TableOptions) -> list[str]:
     renamed = {plain(old): plain(new) for old, new in (options.headings or {}).items()}
     headings = [renamed.get(heading, heading) for heading in map(plain, cells)]
     for key, usual in _USUAL.items():
@@ -99,7 +100,7 @@ def _is_label(text: str) -> bool:
     return totals or bool(parse_band(text)) or is_date(text) or is_number(text)
 
 
-def _has_data(cells: list[str], key: int) -> bool:
+def _has_data(cells: Sequence[str], key: int) -> bool:
     return any(
         is_number(text) or plain(text) in SEX_NAMES or plain(text) in BOTH_SEXES
         for i, text in enumerate(cells)
@@ -107,7 +108,7 @@ def _has_data(cells: list[str], key: int) -> bool:
     )
 
 
-def _is_note(cells: list[str], key: int) -> bool:
+def _is_note(cells: Sequence[str], key: int) -> bool:
     """In doubt a row is data, so that it is refused and not dropped."""
     if _is_label(label := cell(cells, key)):
         return False
