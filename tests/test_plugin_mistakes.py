@@ -31,6 +31,9 @@ MISTAKES = [
     ("d.cost(1)", 'd.cost(d.history("onst").count)', 'Did you mean "gout.onset"', 7),
     ("rate=0.1", "rate=risk_from_rate(d.life_table)", "rate_from_risk", 6),
     ("d.cost(1)", 'd.event("onset", rate=1)', "declared twice", 7),
+    ("d.cost(1)", "d.cost(float(d.life_table))", "Use comorbid's exp", 7),
+    ("d.cost(1)", "d.cost(d.life_table ^ 2)", "for a power", 7),
+    ("d.cost(1)", "raise SystemExit", "SystemExit", 7),
     ("d.cost(1)", "d.cost(price)", "NameError.*price", 7),
     ("d.cost(1)", "d.costs(1)", "AttributeError.*costs", 7),
     ("def comorbid_diseases", "def comorbid_disease", 'Did you mean "comorbid_diseases"', 10),
@@ -71,12 +74,17 @@ def test_a_mistake_has_its_line_and_remedy(tmp_path, written, old, new, remedy, 
 
 
 @pytest.mark.filterwarnings("ignore:The installed plugin")
-@pytest.mark.parametrize(("old", "new", "remedy", "line"), MISTAKES[6:] + UNLOADABLE)
+@pytest.mark.parametrize(("old", "new", "remedy", "line"), MISTAKES[-5:] + UNLOADABLE)
 def test_a_broken_plugin_stops_only_its_own_studies(tmp_path, written, old, new, remedy, line):
     name = written(old, new, installed=True)
     with pytest.raises(InputError, match=rf"diseases\.gout.*{remedy}.* {name}\.py, line {line}\."):
         study(tmp_path, TEXT + "diseases.gout = {}")
     assert len(study(tmp_path, TEXT + OTHER).run().summary)
+
+
+def test_a_files_name_is_not_a_plugin(tmp_path):
+    with pytest.raises(InputError, match="Import the plugin"):
+        study(tmp_path, TEXT + OTHER, plugins=["gout.py"])
 
 
 def test_a_formula_too_deep_to_compile_is_refused(tmp_path, written):

@@ -1,5 +1,6 @@
 """The `comorbid` command."""
 
+import os
 import sys
 from collections.abc import Sequence
 from io import TextIOWrapper
@@ -22,4 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except (InputError, CycloptsError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except BrokenPipeError:  # the reader has had enough, and Python would flush to it again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
     sys.exit(0)

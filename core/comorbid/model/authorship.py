@@ -1,5 +1,6 @@
 """Find the line of a plugin's own code at which something went wrong."""
 
+import re
 import sys
 import sysconfig
 from collections.abc import Iterable
@@ -9,6 +10,10 @@ from types import CodeType, FrameType
 
 _CORE = Path(__file__).parents[1]
 _LIBRARIES = {sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")}
+_ARITHMETIC = (
+    " An expression is not yet a number. Use comorbid's exp, log, minimum and maximum in place of "
+    "those of math or numpy, and ** for a power."
+)
 
 
 def place(code: CodeType, line: int | None = None) -> str:
@@ -29,7 +34,9 @@ def explained(error: BaseException, package: str) -> str:
     if isinstance(error, SyntaxError) and error.filename:
         return f"{kind}{error.msg}. See {Path(error.filename).name}, line {error.lineno}."
     where = _deepest(walk_tb(error.__traceback__), package.partition(".")[0])
-    return f"{kind}{str(error).rstrip('.')}{'' if str(error).endswith('?') else '.'}{where}"
+    message = str(error).rstrip(".") + "." * (not str(error).endswith("?"))
+    arithmetic = isinstance(error, TypeError) and re.search(r"\bExpr\b", message)
+    return f"{kind}{message}{_ARITHMETIC if arithmetic else ''}{where}"
 
 
 def _deepest(frames: Iterable[tuple[FrameType, int]], package: str) -> str:

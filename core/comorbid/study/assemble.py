@@ -152,7 +152,7 @@ def _declare(
     with setting.blame():
         try:
             declare(builder)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             # A bundled plugin's complaints are about the study, and its lines would not help.
             if isinstance(error, LocatedError) or package in registry.bundled:
                 raise

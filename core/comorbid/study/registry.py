@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from importlib.metadata import entry_points
 from inspect import isroutine
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,11 @@ class Registry:
             else:
                 self.versions |= {point.dist.name: point.dist.version} if point.dist else {}
         for plugin in extra:
+            if isinstance(plugin, str | PathLike) or isroutine(plugin):
+                raise InputError(
+                    f"plugins: {plugin!r} is not a module or object with hooks. Import the plugin, "
+                    "and give its module in a list."
+                )
             self._add(plugin, None)
         self.hook = self._manager.hook
 
