@@ -1,6 +1,7 @@
 """The manual's examples run."""
 
 import re
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -55,6 +56,7 @@ def test_the_plugin(tmp_path, monkeypatch):
         strategies = { none = [], drug = ["gout.allopurinol"] }
     """
     results = study(tmp_path, text, plugins=[import_module("comorbid_gout")]).run()
+    del sys.modules["comorbid_gout"]  # or `comorbid new` would find the name taken
     assert increment(results, "qalys")[0] > 0
     assert increment(results, "life_years") == (0, 0)
 
