@@ -122,8 +122,13 @@ def test_a_workbooks_numbers_are_taken_as_stored():
 @pytest.mark.parametrize(
     ("content", "message", "options", "wanted"),
     [
-        ('age,v\n0,"1,234"', "row 2: .* 1.234 or 1234.* decimal =", {"decimal": "."}, 1234),
-        (column("1.234"), "decimal =", {"decimal": ","}, 1234),
+        (
+            'age,v\n0,"1,234"',
+            "row 2: .* 1.234 or 1234.* decimal =",
+            {"decimal": ".", "per": 1},
+            1234,
+        ),
+        (column("1.234"), "decimal =", {"decimal": ",", "per": 1}, 1234),
         (
             "age,sex,v\n0,1,3\n0,2,4",
             'row 2: the sex "1".* sexes =',
@@ -208,7 +213,7 @@ def test_refusals(content, message):
     [
         (ages("80-84"), "rate", 'add a row for "85+"'),
         (column(5, heading="cost (£000)"), "cost", "speaks of a scale"),
-        (column(5, heading="per 1000 patient-days"), "rate", "speaks of a scale"),
+        (column(5, heading="rate x 10"), "rate", "speaks of a scale"),
         ("age,sex,n\n0,Persons,5", "amount", "each sex is given the figure for both"),
     ],
 )

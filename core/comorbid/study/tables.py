@@ -12,15 +12,24 @@ from comorbid.model.settings import LocatedError
 from comorbid.model.table_options import TableOptions
 from comorbid.model.values import out_of_range
 from comorbid.study.reading.cells import Grid, cell, plain, shown
-from comorbid.study.reading.columns import Column, value_columns
+from comorbid.study.reading.columns import Column, beside, value_columns
 from comorbid.study.reading.grid import read_grid
 from comorbid.study.reading.header import Body, split
 from comorbid.study.reading.records import Key, read_records
 from comorbid.study.reading.scale import read_values
-from comorbid.study.reading.selection import select
+from comorbid.study.reading.selection import find_column, select
 from comorbid.study.reading.sources import as_gbd, as_hmd
 
 _SCALE = re.compile(r" ?\(?(%|per 1[,. ]?00).*")
+
+_RISK = re.compile(r"(?<![a-z])(?<!at.)(risks?|probabilit(y|ies)|prob)(?![a-z])")
+_RATE = re.compile(r"^[mq]x|(?<![a-z])(rate|hazard)s?(?![a-z])")
+_PERIOD = re.compile(
+    r"(?<![a-z])(monthly|quarterly|weekly|daily"
+    r"|(per|person|patient)[ _-](month|quarter|week|day)s?"
+    r"|(\d+[ _-]?(month|week|day)|([2-9]|\d\d|two|three|five|ten)[ _-]?(year|yr))(?![ -]old))"
+    r"(?![a-z])|/ ?(month|quarter|week|day)"
+)
 
 
 def parse_table(
@@ -50,13 +59,16 @@ def _table(
     if not body.rows:
         raise InputError("there are no rows of data. Give a header and at least one row.")
     options = as_gbd(body, given, unit, life_table)
-    columns = _in_year(value_columns(body, options.column, life_table), year)
+    selectors = {find_column(body, key) for key in where}
+    columns = _in_year(value_columns(body, options.column, life_table, selectors), year)
     measure = columns[0].measure
     by_risk = unit == "rate" and measure.startswith("qx")
     if options is given:  # otherwise the file has said what it measures
         _check_heading(_SCALE.sub("", measure), unit, life_table)
-    records = read_records(body, columns, options, unit, notes)
-    remarks = [*body.titles, *body.notes]
+        _check_period(measure, unit, options)
+    sheet = grid.sheet or ""
+    records = read_records(body, columns, options, unit, notes, sheet)
+    remarks = [*body.titles, *body.notes, *beside(body, columns), (0, [sheet])]
     heading = plain(body.written[columns[0].place])  # `headings` must not hide a scale
     values = read_values(records.entries, heading, remarks, unit, grid.point, options, notes)
     for (_, year, age), entry, value in zip(records.keys, records.entries, values, strict=True):
@@ -104,7 +116,7 @@ def _check_heading(heading: str, unit: str, life_table: bool) -> None:
         raise InputError(
             f'the column "{heading}" could hold rates or risks. Begin its name with mx or qx.'
         )
-    if unit == "rate" and heading in ("risk", "probability", "prob"):
+    if unit == "rate" and _RISK.search(heading) and not _RATE.search(heading):
         raise InputError(
             f'the column "{heading}" is used as a rate. If it holds one-year risks, name it qx '
             "and they will be converted."
@@ -113,6 +125,18 @@ def _check_heading(heading: str, unit: str, life_table: bool) -> None:
         raise InputError(
             f'the column "{heading}" is used as a risk. Give it as a rate, or rename it.'
         )
+
+
+def _check_period(heading: str, unit: str, options: TableOptions) -> None:
+    if unit not in ("rate", "risk", "cost") or not (found := _PERIOD.search(heading)):
+        return
+    if unit == "risk" or options.times is None:
+        remedy = (
+            "Convert it to the risk in one year; if it is that already, rename it with `headings`."
+            if unit == "risk"
+            else "Convert it, as in times = 12; or times = 1 if it is right as it stands."
+        )
+        raise InputError(f'the column "{heading}" says "{found[0]}", and not a year. {remedy}')
 
 
 def _arrange(

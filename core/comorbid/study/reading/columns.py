@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from comorbid.errors import InputError, suggest
 from comorbid.model.parameters import SEXES
-from comorbid.study.reading.cells import cell, plain, shown
+from comorbid.study.reading.cells import Row, cell, plain, shown
 from comorbid.study.reading.header import KEYS, Body, no_age
 from comorbid.study.reading.labels import BOTH_SEXES, SEX_NAMES
 
@@ -24,12 +24,15 @@ class Column(NamedTuple):
     year: str | None = None
 
 
-def value_columns(body: Body, column: str | None, life_table: bool) -> list[Column]:
+def value_columns(
+    body: Body, column: str | None, life_table: bool, selectors: set[int | None]
+) -> list[Column]:
     """One, or one for each sex, or one for each year."""
     headings = _under_sexes(body)
     others = [Column(i, h, h) for i, h in enumerate(headings) if h and h not in KEYS]
     if column is None:
         others = [other for other in others if not _REMARKS.fullmatch(other.heading)] or others
+        others = [other for other in others if other.place not in selectors] or others
     # Any further column could be the age under another name.
     if "age" not in headings and len(others) > 1:
         names = {other.heading for other in others}
@@ -43,6 +46,32 @@ def value_columns(body: Body, column: str | None, life_table: bool) -> list[Colu
         if counts[heading] > 1:
             raise InputError(f"the column {shown(heading)} is there twice. Remove or rename one.")
     return chosen
+
+
+def beside(body: Body, columns: list[Column]) -> list[Row]:
+    """What the unused columns say, which may be the unit of the values."""
+    used = {column.place for column in columns}
+    said: dict[str, int] = {}
+    for i, heading in enumerate(body.headings):
+        if i in used or heading in KEYS:
+            continue
+        spills = i - 1 in used and _REMARKS.fullmatch(heading)
+        for line, cells in body.rows:
+            text = cell(cells, i)
+            if (
+                spills
+                and re.fullmatch(r"\d+(\.\d+)?", text)
+                and re.fullmatch(r"\W?\d+", before := cell(cells, i - 1))
+                and (len(text) > 1 or before == "0")
+            ):
+                raise InputError(
+                    f"row {line}: {shown(text)} under {shown(heading)} may be the rest of "
+                    f"{shown(before)}. Put quotes round a number that holds a comma, or rename "
+                    "the column with `headings` and choose the values with `column`."
+                )
+            if re.search(r"[^\W\d_]{2}|^[%‰]$|/ ?10", text) or heading.startswith("unit"):
+                said.setdefault(text, line)
+    return [(line, [text]) for text, line in said.items()]
 
 
 def _as_life_table(heading: str) -> str:

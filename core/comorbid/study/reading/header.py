@@ -24,6 +24,10 @@ _USUAL = {
     "sex": re.compile(r"(sex|gender)(name)?"),
     "year": re.compile(r"(calendar)?year(id)?"),
 }
+_LIKE_AGE = re.compile(
+    r"(aged?|ages|over|under|above) \d+\S*( \S+){0,3}$|\d+ (years? )?(and|or) (over|older|more)\b",
+    re.IGNORECASE,
+)
 _NOTE = re.compile(r"©|copyright |(data )?(source|note|footnote)s? ?\d?:", re.IGNORECASE)
 
 
@@ -58,7 +62,10 @@ def split(grid: Grid, options: TableOptions) -> Body:
         if parse_band(cell(cells, key)) and sum(map(bool, cells)) > 1 and _has_data(cells, key):
             raise InputError(f"row {line} looks like data, but is above the header. Move it.")
     end = len(grid.rows)
-    while end > at + 1 and _is_note(grid.rows[end - 1][1], key):
+    named = {plain(label) for label in options.bands or ()}
+    while end > at + 1 and _is_note(last := grid.rows[end - 1][1], key):
+        if plain(cell(last, key)) in named:
+            break
         end -= 1
     return Body(headings, written, grid.rows[at + 1 : end], grid.rows[:at], grid.rows[end:])
 
@@ -113,7 +120,11 @@ def _is_note(cells: Sequence[str], key: int) -> bool:
     if _is_label(label := cell(cells, key)):
         return False
     first, *rest = filter(None, cells)
-    if _NOTE.match(first) or (not rest and len(first.split()) > 4):
+    if _NOTE.match(first):
+        return True
+    if _LIKE_AGE.match(label) or (label and any(re.match(r"\W{0,2}\d", text) for text in rest)):
+        return False
+    if not rest and len(first.split()) > 4:
         return True
     words = re.search(r"[^\W\d]{3}", " ".join(cells))
     return bool(words) and not _has_data(cells, key) and not re.match(r"\W*\d\d", label)

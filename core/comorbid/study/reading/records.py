@@ -17,7 +17,7 @@ from comorbid.study.reading.labels import (
     read_bands,
 )
 from comorbid.study.reading.numbers import Entry
-from comorbid.study.reading.sources import titled_sex
+from comorbid.study.reading.sources import named_sexes, titled_sex
 
 Key: TypeAlias = tuple[int, int, int]  # sex, year and age; the year is -1 where there is none
 _BOTH = 2
@@ -39,9 +39,14 @@ class _Labelled(NamedTuple):
 
 
 def read_records(
-    body: Body, columns: list[Column], options: TableOptions, unit: str, warnings: list[str]
+    body: Body,
+    columns: list[Column],
+    options: TableOptions,
+    unit: str,
+    warnings: list[str],
+    sheet: str,
 ) -> Records:
-    found = _without_totals(_label(body, columns, options))
+    found = _without_totals(_label(body, columns, options, sheet))
     by_sex = found[0].sex != _BOTH
     if not by_sex and "sex" in body.headings and unit == "amount":
         warnings.append("each sex is given the figure for both. If these are counts, add per = 2.")
@@ -78,7 +83,26 @@ def _in_order(lines: dict[str, int]) -> dict[str, int]:
     return dict(sorted(lines.items(), key=lambda item: item[1]))
 
 
-def _label(body: Body, columns: list[Column], options: TableOptions) -> list[_Labelled]:
+def _only_sex(body: Body, columns: list[Column], sheet: str) -> int | None:
+    """The sex of a table that is not divided by sex, if anything names one."""
+    if "sex" in body.headings or columns[0].sex is not None:
+        return None
+    # A heading is more particular than a sheet's name or a title, which may cover other columns.
+    if len(sexes := named_sexes(columns[0].heading)) == 1:
+        return sexes.pop()
+    for i, heading in enumerate(body.headings):
+        if all(
+            plain(cell(cells, i)) in SEX_NAMES and named_sexes(cell(cells, i))
+            for _, cells in body.rows
+        ):
+            raise InputError(
+                f"the column {shown(heading)} holds sexes. Say so with "
+                f'headings = {{ {shown(heading)} = "sex" }}.'
+            )
+    return sexes.pop() if len(sexes := named_sexes(sheet)) == 1 else titled_sex(body)
+
+
+def _label(body: Body, columns: list[Column], options: TableOptions, sheet: str) -> list[_Labelled]:
     age_at, sex_at, year_at = (body.headings.index(k) if k in body.headings else None for k in KEYS)
     if any(
         plain(k) == "year" and not isinstance(v, list) for k, v in (options.where or {}).items()
@@ -86,7 +110,7 @@ def _label(body: Body, columns: list[Column], options: TableOptions) -> list[_La
         year_at = None  # the figures of one chosen year hold for every year
     sexes = SEX_NAMES | dict.fromkeys(BOTH_SEXES, _BOTH)
     sexes |= {plain(code): sexes[name] for code, name in (options.sexes or {}).items()}
-    titled = titled_sex(body)
+    titled = _only_sex(body, columns, sheet)
     found = []
     for line, cells in body.rows:
         age = "0" if age_at is None else cell(cells, age_at)

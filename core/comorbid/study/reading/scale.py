@@ -10,14 +10,21 @@ from comorbid.study.reading.cells import Row, plain, shown
 from comorbid.study.reading.numbers import Entry, read_numbers
 
 _PER_PERSON = ("rate", "risk", "proportion")
+_HIGH_RATE = 20
 _WORDS = {"hundred": 100, "thousand": 1000, "k": 1000, "mille": 1000, "million": 10**6}
 _PER = re.compile(
-    r"(?:(?<![a-z])per|/)[ _]?(?:(1(?:[,. '_]?0){0,9})(?![,.^e]?\d|\^|m\b)[ _]?)?"
+    r"(?:(?<![a-z])per|/)[ _]?(?:(1(?:(?:, |[,. '\u2019_])?0){0,9})"
+    r"(?![,.^e'\u2019]?\d|,? 0|\^|m\b)[ _]?)?"
     r"(?:(hundred|thousand|k|mille|million)(?![a-z]|[ _](?:thousand|million)))?"
 )
 _PERCENT = re.compile(r"(?<!\d)(?<!\d )%|(?<![a-z])(?:per ?cent(?:age)?|pct)(?![a-z])")
 _OTHER = re.compile(
     r"thousand|million|(?<![\d,.])(?<!\d )000s?\b|[£$€][km]\b|‰|(?<![a-z])per[ _]?\d|[x\xd7] ?10"
+)
+# Said of a rate or proportion, a power of ten is a scale however it is introduced.
+_POWER = re.compile(
+    r"(?<![\d.,])(?:10{0,2}(?:(?:, |[,. '\u2019_])?000)+(?!\d)|10{0,2}k(?![a-z])|1e\d"
+    r"|10(?:\^|\*\*|[²³⁴⁵⁶])|100 ?(?:py|person|patient))|lakh"
 )
 _ARITHMETIC = Context(prec=60, traps=[])
 
@@ -31,7 +38,7 @@ def read_values(
     options: TableOptions,
     warnings: list[str],
 ) -> list[float]:
-    """`remarks` are the titles and notes, in which a scale may be about anything."""
+    """`remarks` are titles, notes and (as row 0) the sheet's name, and may be about anything."""
     texts, signs = read_numbers(entries, options.decimal, point)
     sign = _one_sign(entries, texts, signs, unit)
     per, times = options.per, options.times
@@ -41,6 +48,13 @@ def read_values(
         per = 100
     elif per is None and times is None:
         per = _declared(heading, remarks, unit, texts, warnings)
+    elif per is None and unit in _PER_PERSON:
+        said = [heading, *(plain(" ".join(cells)) for _, cells in remarks)]
+        if text := next((text for text in said if _scales(text) or _POWER.search(text)), None):
+            raise InputError(
+                f"{shown(text)} speaks of a scale, which `times` alone would replace. Give `per` "
+                "too, as in per = 100_000; or per = 1 if none applies."
+            )
     if per is None and times is None:
         return [float(text) for text in texts]
     # In decimal, 12.3 per 100,000 is exactly the number that 0.000123 would have been.
@@ -77,23 +91,30 @@ def _declared(
             )
         return scales.pop()
     remedy = "Give it, as in per = 100_000 or times = 1000; or per = 1 if none applies."
-    check_no_scale(remarks, remedy)
+    check_no_scale(remarks, remedy, unit)
+    if unit in _PER_PERSON and _POWER.search(heading):
+        raise InputError(f"the column {shown(heading)} speaks of a scale. {remedy}")
     if _has_scale(heading):
         warnings.append(
             f"the column {shown(heading)} speaks of a scale, which is not used. {remedy}"
         )
+    elif unit == "rate" and (top := max(map(float, texts))) > _HIGH_RATE:
+        warnings.append(f"a rate of {top:g} a year for each person suggests a scale. {remedy}")
     return None
 
 
-def check_no_scale(remarks: Sequence[Row], remedy: str) -> None:
+def check_no_scale(remarks: Sequence[Row], remedy: str, unit: str = "") -> None:
     for line, cells in remarks:
         text = plain(",".join(filter(None, cells)))
-        if _has_scale(text) or _has_scale(plain(" ".join(cells))):
-            raise InputError(f"row {line}: {shown(text)} speaks of a scale. {remedy}")
+        if _has_scale(text, unit) or _has_scale(plain(" ".join(cells)), unit):
+            place = f"row {line}:" if line else "the sheet's name"
+            raise InputError(f"{place} {shown(text)} speaks of a scale. {remedy}")
 
 
-def _has_scale(text: str) -> bool:
-    return bool(_scales(text) or _OTHER.search(text))
+def _has_scale(text: str, unit: str = "") -> bool:
+    return bool(
+        _scales(text) or _OTHER.search(text) or (unit in _PER_PERSON and _POWER.search(text))
+    )
 
 
 def _scales(text: str) -> set[int]:

@@ -33,7 +33,12 @@ def as_gbd(body: Body, options: TableOptions, unit: str, life_table: bool) -> Ta
     measure, metric = facts["measure"], facts["metric"]
     if life_table and (measure, facts.get("cause", "all causes")) != ("deaths", "all causes"):
         raise InputError('a life table needs the measure "Deaths" and the cause "All causes".')
-    if options.per is None and options.times is None:
+    if options.per is None:
+        if unit == "risk":
+            raise InputError(
+                f"the measure {shown(measure)} is used as a risk. Give it as a rate, or give "
+                "`per` if this is meant."
+            )
         if unit in _GBD_MEASURES and measure not in _GBD_MEASURES[unit]:
             raise InputError(
                 f"the measure {shown(measure)} is used as a {unit}. Export "
@@ -62,10 +67,13 @@ def as_hmd(body: Body) -> Body:
 
 def titled_sex(body: Body) -> int | None:
     """The one sex that the titles name, as those of the HMD's life tables do."""
-    sexes = {
-        SEX_NAMES[word] for word in re.findall(r"\b((?:fe)?males?|(?:wo)?men)\b", _title(body))
-    }
+    sexes = named_sexes(_title(body))
     return sexes.pop() if len(sexes) == 1 else None
+
+
+def named_sexes(text: str) -> set[int]:
+    words = re.findall(r"(?<![^\W_])((?:fe)?males?|(?:wo)?men)(?![^\W_])", plain(text))
+    return {SEX_NAMES[word] for word in words}
 
 
 def _title(body: Body) -> str:
