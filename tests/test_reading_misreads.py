@@ -19,6 +19,7 @@ def read(text, unit="rate", notes=None, **options):
         ("age,rate,notes\n0,1.2,per 1000", "rate", {}, "per = 1"),
         ("age,rate\n0,0.1\nOver 85s,n/a", "rate", {}, "bands"),
         ("age,rate\n0,0.1\nOld,x", "rate", {"bands": {"Old": "85+"}}, "row 3"),
+        ("age,value,per\n0,1.2,1000", "rate", {}, "per = 1"),
         ("age,rate_100k\n0,1", "rate", {}, "per = 1"),
         ("IR (1000 PY)\nage,rate\n0,1", "rate", {}, "per = 1"),
         ("age,rate per 1000\n0,1", "rate", {"times": 1.1}, "`per`"),

@@ -69,6 +69,8 @@ def beside(body: Body, columns: list[Column]) -> list[Row]:
                     f"{shown(before)}. Put quotes round a number that holds a comma, or rename "
                     "the column with `headings` and choose the values with `column`."
                 )
+            if heading in ("per", "scale", "multiplier") and text not in ("", "1"):
+                text = f"per {text}"
             if re.search(r"[^\W\d_]{2}|^[%‰]$|/ ?10", text) or heading.startswith("unit"):
                 said.setdefault(text, line)
     return [(line, [text]) for text, line in said.items()]
