@@ -6,6 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
+from comorbid.analysis.ratios import ratio
 from comorbid.model.parameters import Array
 
 BAND = 5  # years of age
@@ -56,12 +57,12 @@ class Counts:
         def closed(x: Array) -> Array:
             return np.where(last, np.cumsum(x[..., ::-1], axis=-1)[..., ::-1], x * whole)
 
-        rates, shares = _ratio(closed(deaths), closed(years)), _ratio(closed(ill), closed(people))
+        rates, shares = ratio(closed(deaths), closed(years)), ratio(closed(ill), closed(people))
         alive = np.exp(rates - np.cumsum(rates, axis=-1)) * whole
-        lived = alive * np.where(rates > 0, _ratio(-np.expm1(-rates), rates), 1)
+        lived = alive * np.where(rates > 0, ratio(-np.expm1(-rates), rates), 1)
         ending = np.arange(last.shape[-1]) == last.shape[-1] - 1
         beyond = alive * np.exp(-rates) * (last & ~ending)
-        lived, left = lived + _ratio(beyond, rates), beyond.sum(axis=-1)
+        lived, left = lived + ratio(beyond, rates), beyond.sum(axis=-1)
         found = np.stack([(lived * x).sum(axis=-1) for x in (1, 1 - shares, shares)], axis=-1)
         return np.where((whole[..., 0] & (left <= _UNFINISHED))[..., None], found, np.nan)
 
@@ -74,7 +75,7 @@ class Counts:
         values = self.bands[..., [self.measures.index(name) for name in self.growing]]
         people = self.bands[..., [self.measures.index("population")]]
         size = people.sum(axis=(-4, -2), keepdims=True)
-        now = [size, _ratio(people, size), _ratio(values, people)]
+        now = [size, ratio(people, size), ratio(values, people)]
         then = [x[..., :1, :, :] for x in now]
         # A band that is empty in one of the two years has the other's rates.
         now[2], then[2] = (
@@ -93,7 +94,3 @@ class Counts:
         ]
         totals = values.sum(axis=(-4, -2))
         return np.stack([*parts, totals - totals[..., :1, :] - sum(parts)], axis=-1)
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 0)

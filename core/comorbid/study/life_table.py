@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from comorbid.analysis.ratios import ratio
 from comorbid.model.deaths import death_rates
 from comorbid.model.expression import ONE, Expr
 from comorbid.model.hooks import Sampler
@@ -164,14 +165,15 @@ def _pooled(batches: Array) -> Array:
     """With the oldest ages each given their total."""
     pooled = batches.copy()
     for sex, years in enumerate(batches[0].sum(axis=0)):
-        enough = np.flatnonzero(np.cumsum(years[::-1])[::-1] >= _ENOUGH_YEARS)
-        first = enough[-1] if len(enough) else 0
+        first = first_pooled(years)
         pooled[..., sex, first:] = batches[..., sex, first:].sum(axis=-1, keepdims=True)
     return pooled
 
 
-def ratio(top: Array, bottom: Array, otherwise: Array | float) -> Array:
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
+def first_pooled(years: Array) -> int:
+    """The age from which the oldest must be taken together, given the years lived at each."""
+    enough = np.flatnonzero(np.cumsum(years[::-1])[::-1] >= _ENOUGH_YEARS)
+    return int(enough[-1]) if len(enough) else 0
 
 
 def bias_of(small: Fit, full: Fit) -> Array:

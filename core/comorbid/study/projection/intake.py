@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from comorbid.analysis.ratios import ratio
 from comorbid.engine.entry import AGE_GRAIN, Field
 from comorbid.model.grid import Grid, Listed, Population
 from comorbid.model.parameters import Array, Parameter
@@ -88,8 +89,7 @@ class Intake:
         if not self.anchors:
             return weights
         # An anchor can lie beyond the last year. Until then, deaths change as the life table's do.
-        last = self.table[:, [self.years - 1]]
-        change = np.where(last > 0, self.table[:, self.years :] / np.where(last > 0, last, 1), 1)
+        change = ratio(self.table[:, self.years :], self.table[:, [self.years - 1]], 1)
         rates = np.concatenate([rates, rates[:, -1:] * change], axis=1)
         sizes = np.zeros(weights.shape[:2])
         np.add.at(sizes, (self.kinds.sexes.astype(int), self._places), self.kinds.weights)

@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from comorbid.analysis.ratios import ratio
 from comorbid.model.deaths import death_rates
 from comorbid.model.expression import ONE, ZERO, Expr
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS, Model
 from comorbid.model.parameters import SEXES, Array, Table
-from comorbid.study.life_table import Calibrator, missed, multipliers_for, ratio
+from comorbid.study.life_table import Calibrator, first_pooled, missed, multipliers_for
 from comorbid.study.mortality import runs
 
 Tally: TypeAlias = Callable[[Model, Sequence[Expr]], Array]
@@ -142,7 +143,6 @@ def _pooled(values: Array, years: Array) -> Array:
     """With the oldest ages, where a year has few people, each given their total."""
     pooled = values.copy()
     for sex, by_age in enumerate(years.max(axis=1)):
-        enough = np.flatnonzero(np.cumsum(by_age[::-1])[::-1] >= _ENOUGH_YEARS)
-        first = enough[-1] if len(enough) else 0
+        first = first_pooled(by_age)
         pooled[sex, :, first:] = values[sex, :, first:].sum(axis=-1, keepdims=True)
     return pooled

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from comorbid.analysis.projection import Counts
+from comorbid.analysis.ratios import ratio
 from comorbid.engine.faults import check_bounds
 from comorbid.errors import InputError
 from comorbid.model.deaths import death_rates
@@ -104,5 +105,4 @@ def drawing(evaluator: Evaluator, full: Projector, deaths: Mortality) -> Drawing
         return Drawing(evaluator, replace(small, sample=full.sample), None, 1)
     sampled = partial(tally, sample, runner=Inline(), stage="")
     shares = mortality.measured(deaths.model, deaths.wanted, sampled, deaths.tables).shares
-    bias = np.where(shares > 0, deaths.shares / np.where(shares > 0, shares, 1), 1)
-    return Drawing(evaluator, small, deaths.tables, bias)
+    return Drawing(evaluator, small, deaths.tables, ratio(deaths.shares, shares, 1))
