@@ -86,7 +86,7 @@ class _Author:
     def __init__(self, rng, youngest, finite, d):
         self.rng, self.youngest, self.finite, self.d = rng, youngest, finite, d
         self.by_age, self.gaps, self.by_year, self.number, self.span = (
-            d.parameter(name, d.settings[name], "amount")
+            d.parameter(name, d.settings[name], unit="amount")
             for name in ("by_age", "gaps", "by_year", "number", "length")
         )
         self.stage = d.state(

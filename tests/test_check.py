@@ -160,8 +160,8 @@ def test_states_that_lead_only_to_each_other_are_unreachable(folder, entering, l
 
 def priced(year, used):
     def declare(d):
-        d.prices("GBP", year)
-        fee = d.parameter("fee", d.settings["fee"], "amount")
+        d.prices("GBP", year=year)
+        fee = d.parameter("fee", d.settings["fee"], unit="amount")
         d.cost(fee if used else 5)
 
     return declare

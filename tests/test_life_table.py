@@ -127,7 +127,7 @@ def test_death_after_a_fixed_delay_is_refused(tmp_path):
 
 def chronic(folder, population, method="cohort", frailty=False, parameters=""):
     def declare(d):
-        onset = d.parameter("onset", d.settings["onset"], "rate")
+        onset = d.parameter("onset", d.settings["onset"], unit="rate")
         stage = d.state(
             "stage", ["well", "ill"], prevalence={"ill": d.prevalence("any", from_age=40)}
         )

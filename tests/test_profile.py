@@ -50,7 +50,7 @@ def area(corners, until):
 
 def inputs(d):
     """The profile as parameters, so that every case shares one compiled model."""
-    return {name: d.parameter(name, d.settings[name], "number") for name in d.settings.data}
+    return {name: d.parameter(name, d.settings[name], unit="number") for name in d.settings.data}
 
 
 def meter(d, name, amount):

@@ -308,7 +308,7 @@ def test_counts_with_no_ages_are_of_the_studys_own(tmp_path, counts, people):
 
 def test_a_population_that_is_not_the_nations_gives_a_warning(tmp_path):
     def declare(d):
-        risk = d.parameter("risk", d.settings["risk"], "rate")
+        risk = d.parameter("risk", d.settings["risk"], unit="rate")
         d.death("death", rate=d.studied(risk, population=0.001))
         d.population_deaths(0.001)
 

@@ -16,7 +16,6 @@ from comorbid.report.projection.amounts import spoken
 from comorbid.report.terminal import print_results
 from comorbid.report.view import View
 from comorbid.report.workbook import workbook
-from comorbid.study.results import read_results
 from reports import HOSTILE, analysed, report_of, reported
 
 ODD = HOSTILE[0] + HOSTILE[3]
@@ -277,11 +276,3 @@ def test_no_conditions(capsys):
     results = replace(results, yearly=results.yearly.filter(plain), expectancy=None)
     assert "are projected to be alive" in " ".join(printed(results, capsys).split())
     assert list(comorbid.charts(results)) == ["pyramid", "deaths"]
-
-
-def test_a_folder_whose_calibration_has_no_years(town, tmp_path):
-    path = town.results.save(tmp_path / "old") / "calibration.csv"
-    pl.read_csv(path, infer_schema=False).drop("year").write_csv(path)
-    found = read_results(tmp_path / "old").calibration
-    assert len(found) and found.schema == town.results.calibration.schema
-    assert found.drop("year").equals(town.results.calibration.drop("year"))

@@ -160,7 +160,7 @@ def test_one_draw_scales_a_whole_table(tmp_path):
 
 def test_a_risk_above_one_is_refused_with_its_parameter_and_draw(tmp_path):
     def declare(d):
-        ratio = d.parameter("ratio", d.settings["ratio"], "risk_ratio")
+        ratio = d.parameter("ratio", d.settings["ratio"], unit="risk_ratio")
         d.death("death", rate=rate_from_risk(apply_ratio(0.4, ratio)))
 
     text = """
@@ -231,7 +231,7 @@ def test_without_calibration_every_draw_is_split_once_by_its_own_shares(tmp_path
 
 def test_a_population_rate_is_held_in_every_draw_and_that_is_said(tmp_path):
     def declare(d):
-        rate, ratio = (d.parameter(n, d.settings[n], u) for n, u in units.items())
+        rate, ratio = (d.parameter(n, d.settings[n], unit=u) for n, u in units.items())
         frail = d.chance("frail", 0.3)
         d.death("death", rate=0.1 * comorbid.when(frail, ratio, 1), population_rate=rate)
 

@@ -1,6 +1,7 @@
 """Linked multi-disease health-economic simulation.
 
-The names here and in `comorbid.testing` are the whole public interface. The rest is free to change.
+The names here and in `comorbid.testing` are the whole public interface, with the members that
+docs/reference.md lists. The rest is free to change.
 """
 
 from importlib import import_module
@@ -34,8 +35,9 @@ from comorbid.model.treatment import Treatment
 if TYPE_CHECKING:
     from comorbid.report.files import write_report
     from comorbid.report.notebook import charts
+    from comorbid.study.loading import check, describe, load
     from comorbid.study.results import Results, read_results
-    from comorbid.study.study import Study, check, describe, load
+    from comorbid.study.study import Study
     from comorbid.study.validation import validate
 
 __all__ = [  # noqa: RUF022
@@ -52,9 +54,9 @@ __all__ = [  # noqa: RUF022
 
 # These bring in polars and dask, which declaring a disease or asking for help does not need.
 _LAZY = {
-    "load": "study.study",
-    "check": "study.study",
-    "describe": "study.study",
+    "load": "study.loading",
+    "check": "study.loading",
+    "describe": "study.loading",
     "Study": "study.study",
     "Results": "study.results",
     "read_results": "study.results",

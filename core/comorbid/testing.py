@@ -6,10 +6,10 @@ from math import isfinite
 from os import PathLike
 from typing import Any
 
+from comorbid.study.loading import load
 from comorbid.study.provenance import digest
 from comorbid.study.runner import Runner
 from comorbid.study.setup import Setup
-from comorbid.study.study import load
 from comorbid.study.suspicions import in_diseases
 
 __all__ = ["assert_close", "check_plugin"]

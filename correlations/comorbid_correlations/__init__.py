@@ -30,11 +30,6 @@ def comorbid_link(
     warnings = [nobody_exposed(s) for s in prevalence if (s.target, s.given) not in found]
     rescaled = any(event.population_rate is not None for event in model.events.values())
     rescaled |= model.mortality_rule == "calibrate"
-    if model.offered and not (rescaled or goals or (incidence and calibrate)):
-        warnings.append(
-            "linking.reference has no effect, since no rate is calibrated. It does not take a "
-            "treatment's effect out of the input rates: give those as they are without treatment."
-        )
     warnings += [note for goal in goals for note in cautions(model, goal)]
 
     def solve(sample: Sampler) -> Linked:
@@ -68,6 +63,13 @@ def comorbid_link(
         )
         if not (prevalence or incidence):
             independent = linked
-        return Linked(independent, linked, rows, notes, base.anchor)
+        return Linked(
+            independent,
+            linked,
+            calibration=rows,
+            warnings=notes,
+            uses_reference=bool(rescaled or goals or (incidence and calibrate)),
+            anchor=base.anchor,
+        )
 
     return solve

@@ -56,7 +56,7 @@ class Pursuit:
         if not self.levels:
             return self.plain(model, extra)
         self.levels = self.ahead
-        scaled = aimed(replace(model, solved=self.holding(model).solved), self.levels)
+        scaled = aimed(model.with_tables_of(self.holding(model)), self.levels)
         needs = {target: amounts(target, model, self.levels) for target in self.levels}
         stocks = {target: own for target, own in needs.items() if target.kind == "prevalence"}
         flows = {target: own for target, own in needs.items() if target not in stocks}

@@ -48,11 +48,11 @@ class PopulationRates:
 
 def population_rates(model: Model, pursue: Callable[[str], Pursuit]) -> Iterator[PopulationRates]:
     """Each disease is taken alone with its targets, so that it is the same in whatever company."""
-    for key, disease in model.diseases.items():
+    for key in model.diseases:
         targets = {
             name: event.population_rate
-            for name, event in disease.events.items()
-            if event.population_rate is not None
+            for name, event in model.events.items()
+            if name.startswith(f"{key}.") and event.population_rate is not None
         }
         if (sample := pursue(key)).levels or targets:
             yield PopulationRates(model.alone(key), targets, sample)

@@ -72,7 +72,7 @@ def cautions(model: Model, target: Target) -> Iterator[str]:
             f"{', '.join(sorted(names))} can change who is affected but not how many are. To "
             "change the total, override the target or declare a treatment."
         )
-    if any(p.derived for p in model.diseases[target.disease].prevalences.values()):
+    if model.derives_prevalence(target.disease):
         yield (
             f"{place}: the prevalence of {target.disease} at entry is derived from its rates "
             "before this target scales them. Give that prevalence, so that the two agree."

@@ -1,7 +1,7 @@
 """Read a study's targets: observed data, and the events to scale until the model matches them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -90,7 +90,7 @@ def aimed(model: Model, levels: Levels, table: str = "#target") -> Model:
 
 def own_deaths(model: Model, deaths: Sequence[str]) -> list[Expr]:
     """Before calibrated mortality scales them down, which a target would otherwise chase."""
-    return [replace(model, mortality_rule="add").death_rate([death]) for death in deaths]
+    return [model.death_rate([death]) for death in deaths]
 
 
 def read_targets(model: Model, settings: Setting) -> tuple[Model, list[Target]]:
@@ -127,14 +127,14 @@ def _read(model: Model, setting: Setting, name: str) -> tuple[Model, Target]:
     else:
         counted = (_own(setting["condition"], model.conditions, "a condition", events[0]),)
     model, wanted = model.with_parameter(f"{name}.{kind}", setting[kind], _UNITS[kind])
-    table = model.parameters[f"{name}.{kind}"].value
-    if getattr(table, "years", ()):
+    table = model.parameters[f"{name}.{kind}"]
+    if table.years:
         raise setting[kind].error(
             "this table is by year, and a target is of the first year alone. Give that year's "
             "rows without a `year` column, and put any change over time in `trends`."
         )
     banded = prevalence_bands if kind == "prevalence" else rate_bands
-    bands = banded(model, getattr(table, "ages", ()))
+    bands = banded(model, table.ages)
     return model, Target(setting, kind, events, among, counted, wanted, bands)
 
 

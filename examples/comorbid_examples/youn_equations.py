@@ -94,7 +94,7 @@ def _incidence_split() -> Iterator[Check]:
 def _fit(table: str, quantity: str, row: dict[str, Any], *figures: float) -> Check:
     published, ours, tolerance = figures
     who = f"{row['sex']}, {row['age']}"
-    return Check(table, quantity, published, ours, tolerance, "fit", who, _BACKED_OUT)
+    return Check(table, quantity, published, ours, tolerance, kind="fit", row=who, note=_BACKED_OUT)
 
 
 def _utilities() -> Iterator[Check]:

@@ -42,11 +42,18 @@ def checks() -> Iterator[Check]:
                 expected, se = row["expected"]
                 noise = _STANDARD_ERRORS * hypot(ours.se, se)
                 yield Check(
-                    table, quantity, published, ours.mean, noise, "miss", "", note, expected
+                    table,
+                    quantity,
+                    published,
+                    ours.mean,
+                    noise,
+                    kind="miss",
+                    note=note,
+                    expected=expected,
                 )
             else:
                 band, kind = row["band"] * abs(published), row.get("kind", "independent")
-                yield Check(table, quantity, published, ours.mean, band, kind, "", note)
+                yield Check(table, quantity, published, ours.mean, band, kind=kind, note=note)
 
 
 def _runs() -> Iterator[tuple[str, Figures]]:

@@ -1,7 +1,6 @@
 """A disease written as states, events and treatments in the study file."""
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 from comorbid import Disease, Expr, Setting, Value, rate_from_risk, survival, when
@@ -49,7 +48,7 @@ class _Declarer:
             with root["country"].blame():
                 d.country(self.spec.country)
         if self.spec.currency is not None:
-            d.prices(self.spec.currency, self.spec.price_year)
+            d.prices(self.spec.currency, year=self.spec.price_year)
         elif self.spec.price_year is not None:
             raise root["price_year"].error("a price year goes with a `currency`. Add one.")
         if self.spec.population_deaths is not None:
@@ -72,7 +71,7 @@ class _Declarer:
 
     def number(self, setting: Setting, unit: str) -> Expr:
         name = ".".join(map(str, setting.key[len(self.root.key) :]))
-        return self.d.parameter(name, setting, unit)
+        return self.d.parameter(name, setting, unit=unit)
 
     def by_state(self, key: str, unit: str) -> dict[str, Value]:
         given = {level: self.root["states"][level][key] for level in self.levels}
@@ -158,7 +157,7 @@ class _Declarer:
             return {"rate": self.number(setting["rate"], "rate") * self.ratios[name]}
         if ways == ["risk"]:
             over = 1 if setting["over"].data is None else self.number(setting["over"], "years")
-            rate = rate_from_risk(self.number(setting["risk"], "risk"), over)
+            rate = rate_from_risk(self.number(setting["risk"], "risk"), over=over)
             return {"rate": rate * self.ratios[name]}
         after = setting["after"]
         options: dict[str, Any] = {"elapsed": self.stage.pick(0, **self.since)}
@@ -174,7 +173,7 @@ class _Declarer:
         for key, given in after.data.items():
             if key != "distribution" and key not in about:
                 described = about | (given if isinstance(given, dict) else {"value": given})
-                argument = replace(after[key], data=described) if about else after[key]
+                argument = after[key].with_data(described) if about else after[key]
                 arguments[key] = self.number(argument, "number")
         with after.blame():
             return {**options, "after": survival(family, **arguments)}

@@ -29,7 +29,9 @@ def warn_of_mistakes(d: Disease, spec: MultistateSpec) -> None:
     root = d.settings
     entered = [name for i, (name, s) in enumerate(spec.states.items()) if s.prevalence or not i]
     for state in sorted(set(spec.states) - reachable(spec, entered)):
-        d.warn("nobody is ever in it. Give it a prevalence or a way in.", root["states"][state])
+        d.warn(
+            "nobody is ever in it. Give it a prevalence or a way in.", about=root["states"][state]
+        )
     for name, event in spec.events.items():
         if event.to not in event.starts or event.restart is not None:
             continue
@@ -37,17 +39,19 @@ def warn_of_mistakes(d: Disease, spec: MultistateSpec) -> None:
             d.warn(
                 f'those already in "{event.to}" stay in it, so its first year and its clocks do '
                 "not begin again. Say whether they should, with restart = true or false.",
-                root["events"][name],
+                about=root["events"][name],
             )
     for name, treatment in spec.treatments.items():
         setting, given = root["treatments"][name], treatment.given_in(spec.states)
         course = treatment.model_fields_set.intersection(_COURSE)
         if course and reachable(spec, reachable(spec, given) - given) & given:
-            d.warn("it is one course, and is not resumed by those who leave and return.", setting)
+            d.warn(
+                "it is one course, and is not resumed by those who leave and return.", about=setting
+            )
         acts_in = reachable(spec, given) if course.intersection(_LASTING) else given
         for target in treatment.hazard_ratios:
             if target in spec.events and not spec.events[target].starts & acts_in:
                 d.warn(
                     f'nobody on the treatment is at risk of "{target}". Check `in`.',
-                    setting["hazard_ratios"][target],
+                    about=setting["hazard_ratios"][target],
                 )

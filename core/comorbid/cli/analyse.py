@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from comorbid.cli.changes import keywords
 from comorbid.cli.options import Options
-from comorbid.cli.plugins import load_plugins
 from comorbid.errors import InputError, StudyWarning
 from comorbid.report.progress import progress_on_stderr
 from comorbid.report.terminal import print_results
@@ -19,9 +19,9 @@ from comorbid.study.folder import (
     replacing,
     reserved,
 )
-from comorbid.study.overrides import parse_assignment
+from comorbid.study.loading import load
 from comorbid.study.results import Results
-from comorbid.study.study import Study, load
+from comorbid.study.study import Study
 
 
 def analyse(method: str, name: str, options: Options, **arguments: Any) -> None:
@@ -64,22 +64,13 @@ def analyse_draws(name: str, options: Options, draws: int | None, resume: bool) 
 
 
 def _load(name: str, options: Options) -> Study:
-    overrides = dict(map(parse_assignment, options.set))
     flags = {
         "economics.shortfall": options.shortfall or None,
         "solver.method": options.solver,
         "solver.cycle": options.cycle,
         "solver.half_cycle": options.half_cycle,
     }
-    overrides |= {key: value for key, value in flags.items() if value is not None}
-    return load(
-        name,
-        people=options.people,
-        seed=options.seed,
-        scenario=options.scenario,
-        overrides=overrides,
-        plugins=load_plugins(options.plugin),
-    )
+    return load(name, people=options.people, seed=options.seed, **keywords(options, flags))
 
 
 def _usual(study: Study) -> str:

@@ -172,7 +172,7 @@ def list_installed(name: str | None = None, /, *, plugin: Texts | None = None) -
     if name is None:
         print_catalogue(plugins)
     else:
-        from comorbid.study.study import describe
+        from comorbid.study.loading import describe
 
         print_contents(describe(name, plugins=plugins))
 

@@ -26,7 +26,7 @@ def disease(name: str, /) -> None:
     Args:
         name: What studies will call the disease, such as gout.
     """
-    from comorbid.study.assemble import _RESERVED
+    from comorbid.study.declaring import RESERVED
     from comorbid.study.registry import Registry
 
     if not re.fullmatch(r"[a-z][a-z0-9]*([_-][a-z0-9]+)*", name) or len(name) > 50:
@@ -36,7 +36,7 @@ def disease(name: str, /) -> None:
         )
     package, registry = f"comorbid_{name.replace('-', '_')}", Registry()
     beside = tomllib.loads(_fill("disease/study.toml", name="_").decode())["diseases"]
-    taken = {*_RESERVED, *beside, *registry.diseases(), *registry.examples()}
+    taken = {*RESERVED, *beside, *registry.diseases(), *registry.examples()}
     if name in taken or find_spec(package):
         raise InputError(f'"{name}" is taken. Choose another name, such as my_{name}.')
     places = {

@@ -14,7 +14,18 @@ Texts = Annotated[list[str], Parameter(json_list=False)]
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Changes:
+    scenario: str | None = None
+    """One of the study's scenarios, to apply first."""
+    set: Texts = field(default_factory=list)
+    """KEY=VALUE, as in economics.discount=0.015 or heart.statin_cost=20. May be repeated."""
+    plugin: Texts = field(default_factory=list)
+    """A Python file of a plugin, to use without installing it. May be repeated."""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Options(Changes):
     out: Path | None = None
     """The results folder. By default, a new one named after the study."""
     overwrite: bool = False
@@ -23,12 +34,6 @@ class Options:
     """How many people to simulate, in place of the study's number."""
     seed: int | None = None
     """The seed, in place of the study's."""
-    scenario: str | None = None
-    """One of the study's scenarios, to apply first."""
-    set: Texts = field(default_factory=list)
-    """KEY=VALUE, as in economics.discount=0.015 or heart.statin_cost=20. May be repeated."""
-    plugin: Texts = field(default_factory=list)
-    """A Python file of a plugin, to use without installing it. May be repeated."""
     shortfall: Texts = field(default_factory=list)
     """A condition, such as alzheimers.any, whose QALY shortfall is wanted. May be repeated."""
     solver: Literal["individual", "cohort"] | None = None
@@ -43,17 +48,6 @@ class Options:
     """The address of a dask scheduler, whose workers are used in place of threads."""
     no_report: bool = False
     """Write neither report.html nor results.xlsx."""
-
-
-@Parameter(name="*")
-@dataclass(frozen=True, kw_only=True)
-class Changes:
-    scenario: str | None = None
-    """One of the study's scenarios, to apply first."""
-    set: Texts = field(default_factory=list)
-    """KEY=VALUE, as in economics.discount=0.015 or heart.statin_cost=20. May be repeated."""
-    plugin: Texts = field(default_factory=list)
-    """A Python file of a plugin, to use without installing it. May be repeated."""
 
 
 def parse_vary(texts: Sequence[str]) -> dict[str, list[float] | None]:

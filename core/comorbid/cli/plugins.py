@@ -4,10 +4,10 @@ import sys
 from collections.abc import Iterable
 from hashlib import sha256
 from pathlib import Path
-from traceback import extract_tb
 from types import ModuleType
 
 from comorbid.errors import InputError
+from comorbid.model.authorship import explained
 
 
 def load_plugins(paths: Iterable[str | Path]) -> list[object]:
@@ -31,7 +31,7 @@ def _load(file: Path, given: Path) -> ModuleType:
         exec(compile(file.read_bytes(), file, "exec"), vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
-        raise InputError(_describe(error, file, given)) from error
+        raise InputError(f"{given} cannot be used. {explained(error, name)}") from error
     if not any(
         hasattr(value, "comorbid_impl") for value in vars(module).values() if callable(value)
     ):
@@ -43,12 +43,3 @@ def _load(file: Path, given: Path) -> ModuleType:
 
     cloudpickle.register_pickle_by_value(module)  # a cluster's workers cannot import it
     return module
-
-
-def _describe(error: BaseException, file: Path, given: Path) -> str:
-    lines = [f.lineno for f in extract_tb(error.__traceback__) if f.filename == str(file)]
-    text = str(error)
-    if isinstance(error, SyntaxError) and error.filename == str(file):
-        lines, text = [error.lineno], error.msg
-    place = f"{given}, line {lines[-1]}" if lines and lines[-1] else given
-    return f"{place}: {type(error).__name__}: {text.rstrip('.')}. Correct the plugin."

@@ -1,6 +1,6 @@
 """One comparison of a model with its paper."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from comorbid.errors import InputError, suggest
@@ -17,6 +17,7 @@ class Check:
     published: float
     ours: float
     tolerance: float
+    _: KW_ONLY
     kind: Literal["independent", "fit", "miss"] = "independent"
     row: str = ""
     note: str = ""

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -25,13 +24,12 @@ from comorbid.model.expression import (
     variable,
 )
 from comorbid.model.expression import condition as truth
-from comorbid.model.functions import probability
 from comorbid.model.functions import when as choose
 from comorbid.model.handles import History, State
 from comorbid.model.parameters import STUDIED, Parameter, Table, switch
 from comorbid.model.references import check_references, in_drawing_order
 from comorbid.model.settings import Schema, Setting
-from comorbid.model.treatment import Course, Profile, Treatment
+from comorbid.model.treatment import Course, Offer, Profile, Treatment
 from comorbid.model.units import expect
 from comorbid.model.values import read_parameter
 
@@ -97,21 +95,21 @@ class Disease:
         """The disease's table in the study file. A plugin that reads it must check its keys."""
         self._settings_read = True
         own = {k: v for k, v in self._setting.data.items() if k not in ("plugin", "parameters")}
-        return replace(self._setting, data=own)
+        return self._setting.with_data(own)
 
     def parameters(self, file: str | Path) -> Parameters:
         """Read a parameters file, with the study's overrides applied."""
-        root = self._setting.files.toml(Path(file))
+        root = self._setting._files.toml(Path(file))
         if root["prices"].data is not None:
             prices = root["prices"].parse(_Prices)
-            self.prices(prices.currency, prices.year)
+            self.prices(prices.currency, year=prices.year)
         if not isinstance(joints := root["joint"].data or {}, dict):
             raise root["joint"].error("give a table for each, as in [joint.some_name].")
         self._joints |= {f"{self._key}.{name}": root["joint"][name] for name in joints}
         names = [name for name in root.data if name not in ("prices", "joint")]
         return Parameters({name: self.parameter(name, root[name]) for name in names}, Path(file))
 
-    def parameter(self, name: str, setting: Setting, unit: str | None = None) -> Expr:
+    def parameter(self, name: str, setting: Setting, *, unit: str | None = None) -> Expr:
         """Make a parameter of one setting, with the study's override applied."""
         full = f"{self._key}.{name}"
         if full in self._parameters:
@@ -154,7 +152,7 @@ class Disease:
         """A value for the people studied. Calibration and prevalence use the population's."""
         return choose(switch(STUDIED), value, population)
 
-    def prices(self, currency: str, year: int | None = None) -> None:
+    def prices(self, currency: str, *, year: int | None = None) -> None:
         """State the currency and price year of the disease's costs."""
         if self._prices not in (None, (currency, year)):
             raise InputError("A disease has one currency and price year. Convert its costs.")
@@ -166,7 +164,7 @@ class Disease:
             raise InputError(f'{code!r} is not a country\'s ISO code. Give one like "GBR".')
         self._country = code
 
-    def warn(self, message: str, about: Setting | None = None) -> None:
+    def warn(self, message: str, *, about: Setting | None = None) -> None:
         """Tell the user, with the results, of something that is probably a mistake."""
         self._warnings.append(f"{(about or self._setting).location}: {message}")
 
@@ -281,45 +279,14 @@ class Disease:
         """
         full = self._new(name, self._treatments)
         self._treatments[full] = self._new(offered_as or name, ())
-        selected = truth(eligible)
-        if expr(uptake) is not ONE:
-            willing = self.uniform(f"{name}_uptake")
-            selected &= willing < probability(uptake, "an uptake")
-        wanted = switch(f"{self._treatments[full]}#offered") & selected
-        if (reached := self._rollouts.get(self._treatments[full])) is not None:
-            turn = f"{self._treatments[full]}#turn"
-            self._variables[turn] = node("uniform", value=turn)
-            wanted &= variable(turn) < reached
-        if expr(lag) is not ZERO:
-            wanted &= span(lag) <= NOW
+        offer = Offer.made(self, name, eligible, uptake, lag)
         profile = Profile.checked(delay, rise, fraction, linger, wane, remaining)
         endless = all(part is None for part in (duration, stop_rate, until))
         if profile.instant and endless and full not in self._timed:
-            treatment = Treatment(wanted, selected, ((wanted, profile.fraction),))
-            if expr(start_cost) is not ZERO:
-                taking, fee = self.number(f"{name}_taking", 0), {"treatment": start_cost}
-                self.event(
-                    f"{name}_start",
-                    when=wanted & (taking == 0),
-                    after=0,
-                    sets={taking: 1},
-                    cost=fee,
-                )
-                self.event(f"{name}_stop", when=~wanted & (taking == 1), after=0, sets={taking: 0})
+            treatment = offer.whenever_wanted(profile, start_cost)
         else:
-            course = Course(full)
-            first = wanted & ~course.start.happened
-            self.event(f"{name}_start", when=first, after=0, cost={"treatment": start_cost})
-            over = ~truth(eligible) if until is None else truth(until)
-            if duration is not None:
-                over |= ~course.start.within(span(duration))
-            if stop_rate is not None:
-                gave_up = History(f"{full}_quit").happened
-                self.event(f"{name}_quit", when=course.on & ~gave_up, rate=stop_rate)
-                over |= gave_up
-            stop = self.event(f"{name}_stop", when=course.on & over, after=0)
-            timing = course, partial(self._noted_at, stop)
-            treatment = Treatment(course.on, selected, tuple(profile.phases(*timing)), timing)
+            ends = ~truth(eligible) if until is None else truth(until)
+            treatment = offer.as_course(profile, start_cost, ends, duration, stop_rate)
         self.cost(choose(treatment.on, cost, 0), category="treatment")
         return treatment
 

@@ -81,7 +81,7 @@ def _timed(event: Event, options: EventOptions, variables: dict[str, Expr]) -> E
     after = options["after"]
     if isinstance(after, Survival):
         ratio = expect(expr(options.get("hazard_ratio", 1)), "hazard_ratio")
-        return replace(event, rate=after.hazard(event.origin) * node("unit", ratio, value="rate"))
+        return replace(event, rate=after._hazard(event.origin) * node("unit", ratio, value="rate"))
     if "hazard_ratio" in options:
         raise InputError("a fixed delay has no hazard to multiply. Give it a rate instead.")
     return replace(event, delay=span(after))

@@ -146,6 +146,11 @@ class Expr:
         return f"{self.op}({', '.join(map(repr, self.args))})" if self.args else self.op
 
     @property
+    def varies(self) -> bool:
+        """Whether it depends on age, time or anything about the person but their sex."""
+        return bool(self.uses)
+
+    @property
     def name(self) -> str:
         """The full name of a parameter or variable."""
         return str(self.value[0])

@@ -56,7 +56,7 @@ def probability(x: Value, what: str = "a probability") -> Expr:
     return bounded(expect(expr(x), "risk"), 0.0, 1 + _ROUNDING, f"{what}, from 0 to 1")
 
 
-def rate_from_risk(risk: Value, over: Value = 1) -> Expr:
+def rate_from_risk(risk: Value, *, over: Value = 1) -> Expr:
     """The constant rate that gives this risk over some years."""
     what = "a risk of at least 0 and below 1 (a certain event is a fixed delay: use `after`)"
     risk = bounded(expect(expr(risk), "risk"), 0.0, 1 - _ROUNDING, what)
@@ -64,7 +64,7 @@ def rate_from_risk(risk: Value, over: Value = 1) -> Expr:
     return node("unit", -node("log1p", -risk) / years, value="rate")
 
 
-def risk_from_rate(rate: Value, over: Value = 1) -> Expr:
+def risk_from_rate(rate: Value, *, over: Value = 1) -> Expr:
     """The risk over some years at this constant rate."""
     return node("unit", -node("expm1", -expect(expr(rate), "rate") * over), value="risk")
 

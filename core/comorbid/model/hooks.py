@@ -1,7 +1,7 @@
 """The hooks through which a package adds diseases, populations, examples or a linking method."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,7 +21,7 @@ Sampler: TypeAlias = Callable[[Model, Sequence[Expr]], Array]
 """Lives the calibration sample, and integrates each expression: [expression, batch, sex, age]."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Demography:
     """A country in one year, as arrays of [female or male, single age from 0]."""
 
@@ -38,8 +38,10 @@ class Linked:
 
     independent: Model
     linked: Model
+    _: KW_ONLY
     calibration: Sequence[Mapping[str, Any]] = ()  # rows of calibration.csv
     warnings: Sequence[str] = ()
+    uses_reference: bool = True  # whether anything was solved under the reference treatments
     anchor: Callable[[Sampler], "Relink"] | None = None
     """Given a smaller sample, returns what links the model again under other values of inputs."""
 

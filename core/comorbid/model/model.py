@@ -61,6 +61,7 @@ class Model:
         return {**given, **self.solved, **self._switches()}
 
     def history(self, event: str) -> History:
+        """When and how often an event has happened, by its full name."""
         return History(self.events[event].name)
 
     def hazard(self, event: str) -> Expr:
@@ -70,8 +71,15 @@ class Model:
         return when(found.when, found.rate, 0)
 
     def death_rate(self, deaths: Collection[str]) -> Expr:
-        """A person's rate of dying of these fatal events, whether others trigger them or not."""
-        return sum(death_rates(self._all_events(), deaths), ZERO)
+        """A person's rate of dying of these fatal events, whether others trigger them or not.
+
+        It is as declared, before calibrated mortality scales it down.
+        """
+        return sum(death_rates(replace(self, mortality_rule="add")._all_events(), deaths), ZERO)
+
+    def derives_prevalence(self, disease: str) -> bool:
+        """Whether any of its prevalence at entry is found from its own events."""
+        return any(p.derived for p in self.diseases[disease].prevalences.values())
 
     def by_age(self, e: Expr) -> Array:
         """An expression of age, sex and parameters as [sex, age], in the year of entry."""
@@ -101,7 +109,12 @@ class Model:
         model = replace(self, solved={**self.solved, name: Table.by_age(values)})
         return model, _solved(name)
 
+    def with_tables_of(self, other: Model) -> Model:
+        """Take another model's solved tables, in place of any of the same names."""
+        return replace(self, solved={**self.solved, **other.solved})
+
     def with_rate_times(self, event: str, factor: Expr) -> Model:
+        """Multiply an event's rate."""
         old = self.events[event]
         assert old.rate is not None
         key = event.partition(".")[0]

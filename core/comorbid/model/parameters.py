@@ -53,12 +53,20 @@ class Parameter:
         return self.name.replace("#", ".")
 
     @property
+    def ages(self) -> tuple[int, ...]:
+        """The starts of its table's age bands. A number has none."""
+        return self.value.ages if isinstance(self.value, Table) else ()
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        """The starts of its table's periods, if it is by year."""
+        return self.value.years if isinstance(self.value, Table) else ()
+
+    @property
     def expr(self) -> Expr:
         """A reference to it. The value stays out of the expression, so nothing recompiles."""
-        uses = Uses.NOTHING
-        if isinstance(self.value, Table):
-            uses |= Uses.AGE if len(self.value.ages) > 1 else Uses.NOTHING
-            uses |= Uses.YEAR if self.value.years else Uses.NOTHING
+        uses = Uses.AGE if len(self.ages) > 1 else Uses.NOTHING
+        uses |= Uses.YEAR if self.years else Uses.NOTHING
         return node("param", value=(self.name, self.unit, uses))
 
 

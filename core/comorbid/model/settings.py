@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, get_args
 
@@ -50,10 +51,10 @@ class Setting:
 
     data: Any
     file: Path
-    files: Files
+    _files: Files
     key: Key = ()
     # The keys that were set from outside their place in the file, and how.
-    overrides: tuple[tuple[Key, str], ...] = ()
+    _overrides: tuple[tuple[Key, str], ...] = ()
 
     def __getitem__(self, part: str | int) -> Setting:
         data = None
@@ -64,18 +65,26 @@ class Setting:
         return replace(self, data=data, key=(*self.key, part))
 
     @property
-    def overridden(self) -> bool:
+    def _overridden(self) -> bool:
         """Whether this, or something in it, was set from outside the file."""
-        return any(key[: len(self.key)] == self.key[: len(key)] for key, _ in self.overrides)
+        return any(key[: len(self.key)] == self.key[: len(key)] for key, _ in self._overrides)
 
     @property
     def location(self) -> str:
         path = dotted(self.key)
-        changed = [f" (as {how})" for key, how in self.overrides if self.key[: len(key)] == key]
+        changed = [f" (as {how})" for key, how in self._overrides if self.key[: len(key)] == key]
         file = self.file.name
         if file == "parameters.toml":  # every plugin has one
             file = f"{self.file.parent.name}/{file}"
         return f"{file}: {path}{''.join(changed[-1:])}" if path else file
+
+    def with_data(self, data: Any) -> Setting:
+        """Other data, whose errors name this file and key."""
+        return replace(self, data=data)
+
+    def read(self, file: str | PathLike[str]) -> Setting:
+        """Another TOML file, which then counts among the study's inputs."""
+        return self._files.toml(self.file.parent / file)
 
     def error(self, message: str) -> InputError:
         """An error to raise, which names the file and this key."""
@@ -91,15 +100,15 @@ class Setting:
         except InputError as error:
             raise self.error(str(error)) from error
 
-    def one_of(self, known: Any, what: str) -> str:
+    def one_of(self, known: Collection[str], what: str) -> str:
         """The text here, which must be among the known names. `what` is like "a state"."""
         if not isinstance(self.data, str) or self.data not in known:
             raise self.error(f"{_shown(self.data)} is not {what}. {suggest(str(self.data), known)}")
         return self.data
 
-    def key_one_of(self, known: Any, what: str) -> str:
+    def key_one_of(self, known: Collection[str], what: str) -> str:
         """As `one_of`, for the last part of the key."""
-        return replace(self, data=self.key[-1]).one_of(known, what)
+        return self.with_data(self.key[-1]).one_of(known, what)
 
     def parse(self, schema: type[S]) -> S:
         """The settings here, checked against a schema."""

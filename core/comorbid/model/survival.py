@@ -20,12 +20,14 @@ _SIGNED = {("gompertz", "shape"), ("lognormal", "meanlog")}
 
 @dataclass(frozen=True)
 class Survival:
-    family: str
-    arguments: tuple[Expr, ...]
+    """What `survival` gives."""
 
-    def hazard(self, origin: Expr) -> Expr:
+    _family: str
+    _arguments: tuple[Expr, ...]
+
+    def _hazard(self, origin: Expr) -> Expr:
         """The hazard, with the clock started at the time `origin`."""
-        return node("survival", origin, *self.arguments, value=self.family)
+        return node("survival", origin, *self._arguments, value=self._family)
 
 
 def survival(family: str, /, **arguments: Value) -> Survival:

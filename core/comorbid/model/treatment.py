@@ -1,15 +1,22 @@
 """Treatments: who is on one, for how long, and how its effect rises and wanes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
 
 from comorbid.errors import InputError
 from comorbid.model.events import span
-from comorbid.model.expression import NOW, ONE, ZERO, Expr, Value, expr
+from comorbid.model.expression import NOW, ONE, ZERO, Expr, Value, condition, expr, node, variable
 from comorbid.model.functions import maximum, minimum, probability, when
 from comorbid.model.handles import History
+from comorbid.model.parameters import switch
 from comorbid.model.units import expect
+
+if TYPE_CHECKING:
+    from comorbid.model.disease import Disease
 
 AtStop: TypeAlias = Callable[[Expr], Expr]
 """Gives the value that an expression had when the course stopped."""
@@ -53,7 +60,7 @@ class Profile:
     @classmethod
     def checked(
         cls, delay: Value, rise: Value, fraction: Value, linger: Value, wane: Value, left: Value
-    ) -> "Profile":
+    ) -> Profile:
         shares = probability(fraction, "a fraction"), probability(left, "a remaining share")
         return cls(span(delay), span(rise), shares[0], span(linger), span(wane), shares[1])
 
@@ -109,7 +116,7 @@ class Treatment:
         linger: Value = 0,
         wane: Value = 0,
         remaining: Value = 0,
-    ) -> "Treatment":
+    ) -> Treatment:
         """The same course, with another rise and fall: for one risk factor or outcome."""
         if self._course is None:
             raise InputError(
@@ -135,3 +142,59 @@ class Treatment:
             partial = when(ratio == 1, 1, 1 + (ratio - 1) * share)
             result = when(test, ratio if share is ONE else partial, result)
         return result
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """A treatment while it is being declared: who would take it, and who wants it now."""
+
+    d: Disease
+    name: str
+    selected: Expr
+    wanted: Expr
+
+    @classmethod
+    def made(cls, d: Disease, name: str, eligible: Value, uptake: Value, lag: Value) -> Offer:
+        offered_as, selected = d._treatments[f"{d._key}.{name}"], condition(eligible)
+        if expr(uptake) is not ONE:
+            selected &= d.uniform(f"{name}_uptake") < probability(uptake, "an uptake")
+        wanted = switch(f"{offered_as}#offered") & selected
+        if (reached := d._rollouts.get(offered_as)) is not None:
+            turn = f"{offered_as}#turn"
+            d._variables[turn] = node("uniform", value=turn)
+            wanted &= variable(turn) < reached
+        if expr(lag) is not ZERO:
+            wanted &= span(lag) <= NOW
+        return cls(d, name, selected, wanted)
+
+    def whenever_wanted(self, profile: Profile, start_cost: Value) -> Treatment:
+        """It needs events only to pay for each start."""
+        d, name, wanted = self.d, self.name, self.wanted
+        if expr(start_cost) is not ZERO:
+            taking, fee = d.number(f"{name}_taking", 0), {"treatment": start_cost}
+            starts, stops = wanted & (taking == 0), ~wanted & (taking == 1)
+            d.event(f"{name}_start", when=starts, after=0, sets={taking: 1}, cost=fee)
+            d.event(f"{name}_stop", when=stops, after=0, sets={taking: 0})
+        return Treatment(wanted, self.selected, ((wanted, profile.fraction),))
+
+    def as_course(
+        self,
+        profile: Profile,
+        start_cost: Value,
+        ends: Expr,
+        duration: Value | None,
+        stop_rate: Value | None,
+    ) -> Treatment:
+        d, name = self.d, self.name
+        course = Course(f"{d._key}.{name}")
+        first = self.wanted & ~course.start.happened
+        d.event(f"{name}_start", when=first, after=0, cost={"treatment": start_cost})
+        if duration is not None:
+            ends |= ~course.start.within(span(duration))
+        if stop_rate is not None:
+            gave_up = History(f"{course.name}_quit").happened
+            d.event(f"{name}_quit", when=course.on & ~gave_up, rate=stop_rate)
+            ends |= gave_up
+        stop = d.event(f"{name}_stop", when=course.on & ends, after=0)
+        timing = course, partial(d._noted_at, stop)
+        return Treatment(course.on, self.selected, tuple(profile.phases(*timing)), timing)

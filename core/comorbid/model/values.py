@@ -55,7 +55,7 @@ def read_parameter(
     if isinstance(spec.value, str):
         if spec.ages or spec.years or spec.female is not None or spec.male is not None:
             raise setting.error("a table file holds its own ages and sexes. Remove them here.")
-        value = setting.files.table(find_file(given), unit, spec, life_table)
+        value = setting._files.table(find_file(given), unit, spec, life_table)
     elif isinstance(spec.female, str) and isinstance(spec.male, str):
         value = _file_for_each_sex(setting, spec, unit, life_table)
     elif keys := [key for key in TableOptions.model_fields if getattr(spec, key) is not None]:
@@ -68,10 +68,10 @@ def read_parameter(
     basis = spec.basis or ("published" if spec.source else "assumed")
     distribution = read_distribution(setting, spec, value)
     parameter = Parameter(name, value, unit, basis, spec.source, distribution, setting.location)
-    if not setting.overridden:
+    if not setting._overridden:
         return parameter
     # A source counts only if it came with the new value.
-    keep = any((*setting.key, "source")[: len(key)] == key for key, _ in setting.overrides)
+    keep = any((*setting.key, "source")[: len(key)] == key for key, _ in setting._overrides)
     return replace(parameter, basis="overridden", source=spec.source if keep else "")
 
 
@@ -110,7 +110,7 @@ def _number(setting: Setting, unit: str) -> float:
 
 def find_file(setting: Setting) -> Path:
     """A table's path: beside the file that names it or, for an override, in the working folder."""
-    places = [setting.file.parent / setting.data, *[Path(setting.data)] * setting.overridden]
+    places = [setting.file.parent / setting.data, *[Path(setting.data)] * setting._overridden]
     # Unlike Path.is_file, this is false for text that is too long to be a path.
     found = {place.resolve() for place in places if isfile(place)}  # noqa: PTH113
     if not found:
@@ -128,7 +128,9 @@ def find_file(setting: Setting) -> Path:
 def _file_for_each_sex(setting: Setting, spec: _Described, unit: str, life_table: bool) -> Table:
     if spec.value is not None or spec.ages or spec.years:
         raise setting.error("table files hold their own values and ages. Remove them here.")
-    tables = [setting.files.table(find_file(setting[sex]), unit, spec, life_table) for sex in SEXES]
+    tables = [
+        setting._files.table(find_file(setting[sex]), unit, spec, life_table) for sex in SEXES
+    ]
     female, male = tables
     for sex, table in enumerate(tables):
         if np.isnan(table.values[sex]).all():

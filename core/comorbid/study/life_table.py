@@ -12,7 +12,7 @@ from comorbid.model.expression import ONE, Expr
 from comorbid.model.hooks import Sampler
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS, Model
 from comorbid.model.parameters import SEXES, Array, Table
-from comorbid.study.mortality import EXCEED, runs
+from comorbid.study.mortality import scaled_down
 
 ROUGH, SIMULATED, SOLVED = 1e-2, 3e-4, 1e-6  # the share of deaths that may be out of place
 _ENOUGH_YEARS = 200  # the oldest ages, with fewer person-years, share their multipliers
@@ -70,17 +70,7 @@ class Fit:
 
     def warnings(self) -> Iterator[str]:
         scaled = (self.tables[1] < 1) & (self.batches[0].sum(axis=0) > 0)
-        if scaled.any():
-            places = " and ".join(
-                f"{sex}s aged {runs(np.flatnonzero(ages).tolist())}"
-                for sex, ages in zip(SEXES, scaled, strict=True)
-                if ages.any()
-            )
-            yield (
-                f"The diseases' deaths {EXCEED} for {places}, in every year. They "
-                f"are scaled down to fit, at most to {self.tables[1][scaled].min():.0%}, so nobody "
-                "there dies of any other cause. Check those rates against the life table."
-            )
+        yield from scaled_down(scaled[:, None], self.tables[1][:, None])
         if self.miss > ROUGH:
             yield missed(self.miss)
 

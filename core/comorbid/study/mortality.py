@@ -1,15 +1,18 @@
 """Warn where the diseases' deaths and the life table do not fit together."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from comorbid.model.grid import Grid
 from comorbid.model.model import Model
-from comorbid.model.parameters import SEXES
+from comorbid.model.parameters import SEXES, Array
 from comorbid.model.settings import Setting
+from comorbid.study.warning_kinds import ExcessDeaths
 
-EXCEED = "exceed the life table"
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 def mortality_warnings(diseases: Setting, model: Model, national: bool) -> Iterator[str]:
@@ -34,18 +37,34 @@ def mortality_warnings(diseases: Setting, model: Model, national: bool) -> Itera
 
 def deaths_in_excess(model: Model, grid: Grid) -> Iterator[str]:
     excess = grid.full(model._declared_deaths() > model.life_table * (1 + 1e-12)) == 1
-    places = []
-    for sex in model.population.sexes:
-        years, ages = np.nonzero(excess[sex])
-        if len(ages):
-            place = f"{SEXES[sex]}s aged {runs(grid.age[ages].tolist())}"
-            calendar = runs(grid.year[years, 0].tolist()) if excess.shape[1] > 1 else "every year"
-            places.append(f"{place} in {calendar}")
-    if places:
-        yield (
-            f"The diseases' population deaths {EXCEED} for {' and '.join(places)}, "
+    excess[[sex for sex in (0, 1) if sex not in model.population.sexes]] = False
+    if excess.any():
+        places = _places(excess, grid.age, grid.year[:, 0] if excess.shape[1] > 1 else None)
+        yield ExcessDeaths(
+            f"The diseases' population deaths exceed the life table for {places}, "
             "so nobody there dies of any other cause. Check those rates against the life table."
         )
+
+
+def scaled_down(where: Mask, multipliers: Array, first: int | None = None) -> Iterator[str]:
+    """Arrays are [sex, year, age], by year from `first` or else with one row for every year."""
+    if where.any():
+        _, years, ages = map(np.arange, where.shape)
+        places = _places(where, ages, None if first is None else first + years)
+        yield ExcessDeaths(
+            f"The diseases' deaths exceed the life table for {places}. They are scaled down to "
+            f"fit, at most to {multipliers[where].min():.0%}, so nobody there dies of any other "
+            "cause. Check those rates, and any trends, against the life table."
+        )
+
+
+def _places(where: Mask, ages: NDArray[np.int_], years: NDArray[np.int_] | None) -> str:
+    return " and ".join(
+        f"{sex}s aged {runs(ages[cells.any(axis=0)].tolist())} in "
+        + ("every year" if years is None else runs(years[cells.any(axis=1)].tolist()))
+        for sex, cells in zip(SEXES, where, strict=True)
+        if cells.any()
+    )
 
 
 def runs(numbers: list[int]) -> str:

@@ -34,7 +34,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def apply_overrides(root: Setting, overrides: Mapping[str, Any], how: str) -> Setting:
     """A value of None removes its key. `how` is for messages, like "overridden"."""
-    data, keys = deepcopy(root.data), list(root.overrides)
+    data, keys = deepcopy(root.data), list(root._overrides)
     shortened: list[list[Any]] = []
     for text, value in overrides.items():
         key = _in_full(_split(text), root, text)
@@ -67,7 +67,7 @@ def apply_overrides(root: Setting, overrides: Mapping[str, Any], how: str) -> Se
         keys += [] if value is None else [(key, how)]
     for items in shortened:
         items[:] = [item for item in items if item is not None]
-    return replace(root, data=data, overrides=tuple(keys))
+    return replace(root, data=data, _overrides=tuple(keys))
 
 
 def input_label(text: str) -> str:

@@ -56,8 +56,8 @@ def read_people(
         raise setting.error("give a `country`, or a `life_table` (a file, or one death rate).")
     utility = _utility(setting["utility"], registry)
     if spec.people is not None:
-        assert isinstance(setting.files, Reader)
-        listing = read_listing(setting.files, find_file(setting["people"]))
+        assert isinstance(setting._files, Reader)
+        listing = read_listing(setting._files, find_file(setting["people"]))
         population, ages = _listed(setting, spec, listing, horizon)
         return People(
             population, deaths, utility, counts, (*listing.warnings,), listing, country, ages
@@ -201,7 +201,7 @@ def _utility(setting: Setting, registry: Registry) -> Parameter:
     if isinstance(setting.data, str):
         norms = registry.utilities()
         if setting.data in norms:
-            return read_parameter(setting.files.toml(norms[setting.data]), name, "utility")
+            return read_parameter(setting._files.toml(norms[setting.data]), name, "utility")
         if not Path(setting.data).suffix:
             raise setting.error(
                 f'"{setting.data}" is neither a known norm nor a table file. '

@@ -1,8 +1,7 @@
 """A study's results: polars tables in memory, and a folder of CSV files on disk."""
 
 import json
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from io import BytesIO
 from os import PathLike
@@ -13,8 +12,9 @@ import polars as pl
 
 from comorbid.errors import InputError
 from comorbid.model.parameters import SEXES, Parameter, Table
+from comorbid.study.csv_files import file_names, guarded, plugin_table, storable, unguarded
 from comorbid.study.folder import CHECKPOINT, HISTORIES, MANIFEST, replacing
-from comorbid.study.schema import FORMAT
+from comorbid.study.schema import check_format
 
 
 def _columns(names: str) -> dict[str, Any]:
@@ -59,17 +59,8 @@ SCHEMAS = {
     "growth": _columns(f"model strategy year:i measure cause {_PROJECTED}"),
 }
 DRAWS = "draws.parquet"
-# A spreadsheet runs text that begins so as a formula, unless an apostrophe comes first.
-_FORMULA = r"('*\s*[=+\-@]|'*[\t\r])"
 # The manifest's record of each plugin table's file and columns, which a CSV file does not type.
 _LAYOUT = "table_files"
-_KINDS = {
-    str(kind): kind
-    for kind in (
-        *(pl.String, pl.Boolean, pl.Date, pl.Float32, pl.Float64),
-        *(pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64),
-    )
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -119,15 +110,15 @@ class Results:
     def _write(self, folder: Path) -> None:
         tables = {DRAWS if n == "draws" else f"{n}.csv": t for n, t in self._tables().items()}
         layout = {}
-        for name, file in zip(self.tables, _file_names(self.tables), strict=True):
-            tables[file] = table = _storable(name, self.tables[name])
+        for name, file in zip(self.tables, file_names(self.tables), strict=True):
+            tables[file] = table = storable(name, self.tables[name])
             layout[name] = {"file": file, "columns": {c.name: str(c.dtype) for c in table}}
         for file, table in tables.items():
             content = BytesIO()  # so that a full disk is an OSError, whatever the format
             if file == DRAWS:
                 table.write_parquet(content)
             else:
-                _guarded(table).write_csv(content)
+                guarded(table).write_csv(content)
             (folder / file).write_bytes(content.getvalue())
         rows = {file: len(table) for file, table in tables.items()}
         if (histories := folder / HISTORIES).exists():  # too large to pass through memory
@@ -147,58 +138,6 @@ class Results:
         return f"<Results of {self.manifest['name']}: {names}>"
 
 
-def _file_names(names: Iterable[str]) -> Iterator[str]:
-    """Safe on any file system, and all different even where case is ignored."""
-    taken = set()
-    for name in names:
-        stem = re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:100]
-        while stem.lower() in taken:
-            stem += "_"
-        taken.add(stem.lower())
-        yield f"table.{stem}.csv"
-
-
-def _storable(name: str, table: pl.DataFrame) -> pl.DataFrame:
-    """With categories as text, and a column of nothing as empty text."""
-    texts = pl.Categorical, pl.Enum, pl.Null
-    columns = {c.name: c.cast(pl.String) if c.dtype in texts else c for c in table}
-    if not columns:
-        raise InputError(f'The table "{name}" has no columns. Correct the plugin that makes it.')
-    for heading, column in columns.items():
-        if str(column.dtype) not in _KINDS:
-            raise InputError(
-                f'The table "{name}" cannot be saved: its column "{heading}" is of type '
-                f"{column.dtype}. Have the plugin give numbers, text, flags or dates."
-            )
-    return pl.DataFrame(columns)
-
-
-def _guarded(table: pl.DataFrame) -> pl.DataFrame:
-    def safe(cells: pl.Series) -> pl.Series:
-        return cells.str.replace(f"^{_FORMULA}", "'${1}") if cells.dtype == pl.String else cells
-
-    return pl.DataFrame(dict(zip(safe(pl.Series(table.columns)), map(safe, table), strict=True)))
-
-
-def _unguarded(table: pl.DataFrame, headings: Iterable[str], rows: int) -> pl.DataFrame:
-    def plain(cells: pl.Series) -> pl.Series:
-        return cells.str.replace(f"^'{_FORMULA}", "${1}") if cells.dtype == pl.String else cells
-
-    if len(table) != rows:
-        raise ValueError(f"it has {len(table):,} rows, and had {rows:,}")
-    return pl.DataFrame(dict(zip(headings, map(plain, table), strict=True)))
-
-
-def _plugin_table(content: bytes, columns: Mapping[str, str], rows: int) -> pl.DataFrame:
-    """Read under plain headings, since polars does not read back every heading that it writes."""
-    first_line = _guarded(pl.DataFrame({name: [] for name in columns})).write_csv().encode()
-    if not content.startswith(first_line):
-        raise ValueError("its headings have changed")
-    schema = {str(i): _KINDS[kind] for i, kind in enumerate(columns.values())}
-    content = f"{','.join(schema)}\n".encode() + content.removeprefix(first_line)
-    return _unguarded(pl.read_csv(content, schema=schema), columns, rows)
-
-
 def read_results(folder: str | PathLike[str]) -> Results:
     """Open a results folder."""
     path = Path(folder) / MANIFEST
@@ -208,22 +147,19 @@ def read_results(folder: str | PathLike[str]) -> Results:
         )
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
-        if (version := manifest["format"]) != FORMAT:
-            raise InputError(f"{path}: format {version} is too new. Upgrade comorbid.")
+        check_format(manifest["format"], path)
         tables: dict[str, Any] = {"tables": {}}
         files = manifest.pop("files")
         for name, schema in SCHEMAS.items():
             if f"{name}.csv" in files:
                 path = Path(folder) / f"{name}.csv"
                 table = pl.read_csv(path.read_bytes(), schema_overrides=schema)
-                if name == "calibration" and "year" not in table.columns:  # an older folder's
-                    table = table.with_columns(year=pl.lit(None, schema["year"]))
-                table = _unguarded(table.select(list(schema)), schema, files[path.name])
+                table = unguarded(table.select(list(schema)), schema, files[path.name])
                 tables[name] = table.with_columns(pl.col(pl.String).replace("", None))
         for name, layout in manifest.pop(_LAYOUT, {}).items():
             path = Path(folder) / Path(layout["file"]).name
             content, rows = path.read_bytes(), files[path.name]
-            tables["tables"][name] = _plugin_table(content, layout["columns"], rows)
+            tables["tables"][name] = plugin_table(content, layout["columns"], rows)
         if DRAWS in files:
             path = Path(folder) / DRAWS
             tables["draws"] = pl.read_parquet(path.read_bytes())

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from comorbid.model.settings import Schema, Setting
+from comorbid.model.settings import LocatedError, Schema, Setting
 
 FORMAT = 1
 NUMBERED = "correlations", "targets", "trends", "rollouts"  # lists whose places name inputs
@@ -69,7 +69,7 @@ class UncertaintySpec(Schema):
 
 
 class StudySpec(Schema):
-    format: int = FORMAT
+    format: int = 1  # whatever the present one is, a file that does not say is of the first
     seed: Annotated[int, Field(ge=0)] = 1
     title: str = ""
     population: PopulationSpec
@@ -90,13 +90,20 @@ class StudySpec(Schema):
     scenarios: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 
-def parse_study(root: Setting) -> StudySpec:
-    # A later format may have keys that this one lacks, so say this before refusing those.
-    if root["format"].data not in (None, FORMAT):
-        raise root["format"].error(
-            f"this version of comorbid reads format {FORMAT}, not {root['format'].data!r}. "
-            "Upgrade comorbid, or correct the number."
+def check_format(found: object, place: object) -> None:
+    """Of a study, a manifest or a checkpoint. Ask this first, since another may have any keys."""
+    if type(found) is not int or found < 1:
+        raise LocatedError(f"{place}: {found!r} is not a format. The present one is {FORMAT}.")
+    if found > FORMAT:
+        raise LocatedError(
+            f"{place}: this is in format {found}, and this version of comorbid reads only up to "
+            f"format {FORMAT}. Upgrade comorbid."
         )
+
+
+def parse_study(root: Setting) -> StudySpec:
+    if (given := root["format"]).data is not None:
+        check_format(given.data, given.location)
     return root.parse(StudySpec)
 
 

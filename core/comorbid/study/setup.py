@@ -21,8 +21,13 @@ from comorbid.study.registry import Registry
 from comorbid.study.runner import Runner
 from comorbid.study.schema import FORMAT, discounts, parse_study
 from comorbid.study.solver import Solver, read_method
+from comorbid.study.warning_kinds import UnusedReference
 
 _LIBRARIES = ("comorbid", "dask", "llvmlite", "numpy", "polars", "scipy")
+_UNUSED = UnusedReference(
+    "linking.reference has no effect, since no rate is calibrated. It does not take a "
+    "treatment's effect out of the input rates: give those as they are without treatment."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,7 @@ class Setup:
         """`until` is the last year of a projection."""
         self.source = source
         self.reader = source.reader.copy()
-        root = replace(source.file, files=self.reader)
+        root = replace(source.file, _files=self.reader)
         if source.scenario is not None:
             root = apply_scenario(root, source.scenario)
         self.root = root = apply_overrides(root, source.overrides, "overridden")
@@ -103,7 +108,9 @@ class Setup:
         return read_inputs(parameters, self.root["uncertainty"], self.assembly.joints)
 
     def warnings(self, runner: Runner) -> list[str]:
-        return [*self.reader.warnings, *self.assembly.warnings, *self.link(runner).warnings]
+        found = self.link(runner)
+        unused = [_UNUSED] * bool(self.assembly.model.offered and not found.uses_reference)
+        return [*self.reader.warnings, *self.assembly.warnings, *unused, *found.warnings]
 
     def resolved(self) -> dict[str, Any]:
         """The study with its overrides and defaults."""

@@ -85,7 +85,7 @@ def read_method(setting: Setting, spec: SolverSpec, horizon: float | None) -> Me
     def refuse(name: str, unless: str, because: str) -> None:
         """An override of the key that it goes with sets it aside, and is no mistake."""
         given = setting[name]
-        if given.data is not None and (given.overridden or not setting[unless].overridden):
+        if given.data is not None and (given._overridden or not setting[unless]._overridden):
             raise given.error(f"{because}, or remove this key.")
 
     if spec.method == "individual":

@@ -32,7 +32,7 @@ def declare(d: Disease) -> None:
     d.country("GBR")
     p = d.parameters(Path(__file__).with_name("parameters.toml"))
     for name in ("ten_year_risk", "programme_years", *(f"risk_at_{x}" for x in risk.AGES)):
-        if p[name].uses:
+        if p[name].varies:
             raise InputError(f"{name} cannot vary by age or year. Give a number, or one by sex.")
     shares = events.shares(p)
 

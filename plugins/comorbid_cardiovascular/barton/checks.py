@@ -69,7 +69,7 @@ class _Appendix:
             rounding = 0.5 * 10 ** -len(text.partition(".")[2])
             tolerance = (rounding if within is None else within) + share * float(text)
             table = f"Appendix {self.letter.upper()}"
-            yield Check(table, quantity, float(text), float(value), tolerance, kind, label)
+            yield Check(table, quantity, float(text), float(value), tolerance, kind=kind, row=label)
 
 
 def checks() -> Iterator[Check]:

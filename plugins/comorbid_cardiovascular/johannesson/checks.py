@@ -103,7 +103,14 @@ def _eight_years() -> Iterator[Check]:
         for (outcome, ours), risk in zip(events.items(), risks, strict=True):
             quantity = f"8-year incidence of {_NAMES[outcome]}, average person"
             yield Check(
-                "Footnote 5", quantity, risk, ours, 0.02 * risk, "fit", f"{sex}, {age}", note
+                "Footnote 5",
+                quantity,
+                risk,
+                ours,
+                0.02 * risk,
+                kind="fit",
+                row=f"{sex}, {age}",
+                note=note,
             )
 
     sex, age, levels, *risks = _VECTORS[1]
@@ -115,7 +122,17 @@ def _eight_years() -> Iterator[Check]:
     )
     for (outcome, ours), risk, held in zip(events.items(), risks, (0.4555, 0.2439), strict=True):
         quantity = f"8-year incidence of {_NAMES[outcome]}, every risk factor"
-        yield Check("Footnote 5", quantity, risk, ours, 1e-3, "miss", f"{sex}, {age}", note, held)
+        yield Check(
+            "Footnote 5",
+            quantity,
+            risk,
+            ours,
+            1e-3,
+            kind="miss",
+            row=f"{sex}, {age}",
+            note=note,
+            expected=held,
+        )
 
 
 def _who_gains() -> Iterator[Check]:

@@ -18,5 +18,5 @@ def optional(d: Disease, name: str, like: str | None = None) -> Expr | None:
     """
     if (given := d.given(name)) is None:
         return None
-    entries = given.files.toml(Path(__file__).with_name("optional.toml"))
+    entries = given.read(Path(__file__).with_name("optional.toml"))
     return d.parameter(name, entries[like or name])

@@ -87,7 +87,9 @@ def _inputs(rates: Mapping[str, NDArray[np.float64]]) -> Iterator[Check]:
     for name, (risks, years) in _DEATHS.items():
         for sex, risk in zip(_SEXES, risks, strict=True):
             found, row = ours(f"{name}_death", years, sex), f"{name}, {sex}"
-            yield Check("Tables 4-6", "first-year death", risk, found, 0.001, "fit", row, note)
+            yield Check(
+                "Tables 4-6", "first-year death", risk, found, 0.001, kind="fit", row=row, note=note
+            )
 
     note = (
         "A.9's formula has the ratio decline from 60, though it was measured at about 74. "
@@ -96,7 +98,7 @@ def _inputs(rates: Mapping[str, NDArray[np.float64]]) -> Iterator[Check]:
     found = _evaluated(rates, unadjusted)("stroke_death", 74, "male")
     expected = 12.03 ** (0.978**14) * (0.03661 + 0.01957) / 2
     quantity = "first-year death after stroke, as A.9 has it"
-    yield Check("Table 6", quantity, 0.338, found, 0.001, "miss", note=note, expected=expected)
+    yield Check("Table 6", quantity, 0.338, found, 0.001, kind="miss", note=note, expected=expected)
 
 
 def _evaluated(
@@ -151,7 +153,7 @@ def _adjustment(rates: Mapping[str, NDArray[np.float64]], table: pl.DataFrame) -
         # The sexes enter in equal numbers.
         ours = 2 * _mean(results, "life_years") * lived[sex] / sum(lived.values())
         quantity = "life expectancy at 30, with one factor on all deaths"
-        yield Check("Table 14", quantity, published, ours, 0.01, "fit", sex, note)
+        yield Check("Table 14", quantity, published, ours, 0.01, kind="fit", row=sex, note=note)
 
 
 def _lives(
@@ -181,7 +183,14 @@ def _lives(
         ours *= _mean(results, "life_years")
         row = f"{sex}, {years}"
         yield Check(
-            "Table 14", "life expectancy", published, ours, published / 100, "fit", row, note
+            "Table 14",
+            "life expectancy",
+            published,
+            ours,
+            published / 100,
+            kind="fit",
+            row=row,
+            note=note,
         )
 
     note = (
@@ -192,7 +201,9 @@ def _lives(
     norway = float(_dying(rates[sex]) @ shares)
     ours = 1 - _mean(results, "other_deaths")  # those alive at 100 are among the others
     quantity = f"share who die of cardiovascular disease, {sex}"
-    yield Check("A.3", quantity, norway, ours, 0.01, "miss", "", note, _CVD_DEATHS[sex])
+    yield Check(
+        "A.3", quantity, norway, ours, 0.01, kind="miss", note=note, expected=_CVD_DEATHS[sex]
+    )
 
     published, expected = _LIFETIME_COST[sex]
     note = (
@@ -201,7 +212,16 @@ def _lives(
     )
     ours = _mean(results, "cost")
     quantity = f"lifetime cost from 30, {sex}, NOK"
-    yield Check("Chapter 3", quantity, published, ours, expected / 100, "miss", "", note, expected)
+    yield Check(
+        "Chapter 3",
+        quantity,
+        published,
+        ours,
+        expected / 100,
+        kind="miss",
+        note=note,
+        expected=expected,
+    )
 
 
 def _mean(results: comorbid.Results, outcome: str) -> float:

@@ -12,7 +12,7 @@ from comorbid.model.expression import ONE, ZERO, Expr
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS, Model
 from comorbid.model.parameters import SEXES, Array, Table
 from comorbid.study.life_table import Calibrator, first_pooled, missed, multipliers_for
-from comorbid.study.mortality import runs
+from comorbid.study.mortality import scaled_down
 
 Tally: TypeAlias = Callable[[Model, Sequence[Expr]], Array]
 """Integrates each expression in a sample: [expression, batch, sex, year, age]."""
@@ -50,18 +50,8 @@ class Mortality:
     def warnings(self, first: int) -> Iterator[str]:
         if not len(self.tables):
             return
-        if (scaled := (self.tables[1] < 1 - _CLOSE) & (self.years > 0)).any():
-            places = " and ".join(
-                f"{sex}s aged {runs(np.nonzero(cells)[1].tolist())} in "
-                f"{runs((first + np.nonzero(cells)[0]).tolist())}"
-                for sex, cells in zip(SEXES, scaled, strict=True)
-                if cells.any()
-            )
-            yield (
-                f"The diseases' deaths exceed the life table for {places}. They are scaled down to "
-                f"fit, at most to {self.tables[1][scaled].min():.0%}, so nobody there dies of any "
-                "other cause. Check those rates, and their trends, against the life table."
-            )
+        scaled = (self.tables[1] < 1 - _CLOSE) & (self.years > 0)
+        yield from scaled_down(scaled, self.tables[1], first)
         if self.miss > _MISSED:
             yield missed(self.miss)
 

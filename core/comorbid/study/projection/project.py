@@ -13,7 +13,6 @@ from comorbid.model.expression import Uses, walk
 from comorbid.model.grid import Grid
 from comorbid.model.model import DISEASE_DEATHS, OTHER_DEATHS
 from comorbid.model.parameters import STUDIED, Array, switch
-from comorbid.study.mortality import EXCEED
 from comorbid.study.projection.counting import Crowd
 from comorbid.study.projection.entrants import read_entrants, read_intake
 from comorbid.study.projection.mortality import Mortality
@@ -24,6 +23,7 @@ from comorbid.study.runner import Runner, count_or
 from comorbid.study.sensitivity.evaluator import evaluator, new_warnings
 from comorbid.study.setup import Setup
 from comorbid.study.simulation import Findings
+from comorbid.study.warning_kinds import AboutShortfall, ExcessDeaths, UnusedReference
 
 _MOST_YEARS, _MOST_DRAWS = 200, 5000
 
@@ -48,8 +48,8 @@ def project(
         link, _ = setup.link(runner), setup.inputs(runner)
         deaths = projector.deaths(link.linked, runner)
     # Mortality is found again for every year, and the reference also sets migration.
-    moot = [EXCEED, "The shortfall", *["linking.reference has no effect"] * bool(intake.anchors)]
-    notes += [x for x in setup.warnings(runner) if not any(words in x for words in moot)]
+    moot = ExcessDeaths, AboutShortfall, *[UnusedReference] * bool(intake.anchors)
+    notes += [x for x in setup.warnings(runner) if not isinstance(x, moot)]
     found.warnings = [*_abroad(setup), *_profiled(setup), *notes, *projector.warnings(deaths)]
     with found.timing("simulate"), setup.root.blame():
         counts = {"linked": projector.counts(deaths, runner, "Projecting")}

@@ -14,7 +14,7 @@ from comorbid.model.deaths import death_rates
 from comorbid.model.grid import Grid
 from comorbid.model.model import Model
 from comorbid.model.parameters import Array
-from comorbid.study.mortality import EXCEED, deaths_in_excess
+from comorbid.study.mortality import deaths_in_excess
 from comorbid.study.projection import mortality
 from comorbid.study.projection.counting import Crowd, count, tally
 from comorbid.study.projection.intake import death_table
@@ -22,6 +22,7 @@ from comorbid.study.projection.mortality import Mortality
 from comorbid.study.projection.tables import Frame
 from comorbid.study.runner import Inline, Runner
 from comorbid.study.sensitivity.evaluator import Evaluator
+from comorbid.study.warning_kinds import ExcessDeaths
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +92,8 @@ class Drawing:
             deaths = projector.deaths(link.linked, runner, self.start, self.bias)
             figures = projector.frame.figures(projector.counts(deaths, runner, "").total())
         compact = {name: x.astype(np.float32) for name, x in figures.items()}
-        return compact, [
-            *(x for x in link.warnings if EXCEED not in x),
-            *projector.warnings(deaths),
-        ]  # type: ignore[return-value]
+        notes = [x for x in link.warnings if not isinstance(x, ExcessDeaths)]
+        return compact, notes + projector.warnings(deaths)  # type: ignore[return-value]
 
 
 def drawing(evaluator: Evaluator, full: Projector, deaths: Mortality) -> Drawing:

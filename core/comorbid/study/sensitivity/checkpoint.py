@@ -1,7 +1,7 @@
 """Keep each draw as it finishes, in a file that is only ever added to.
 
-The first line says what the draws are of. Each line has a checksum that goes on from the first's,
-so one that was cut short, or is another run's, is known, and simulated again.
+The first line gives the format, and what the draws are of. Each line has a checksum that goes on
+from the first's, so one that was cut short, or is another run's, is known, and simulated again.
 """
 
 import json
@@ -19,6 +19,7 @@ from comorbid.errors import InputError
 from comorbid.study.folder import CHECKPOINT, check_destination, replacing
 from comorbid.study.provenance import differences
 from comorbid.study.results import Results
+from comorbid.study.schema import FORMAT, check_format
 from comorbid.study.sensitivity.evaluator import Evaluation
 
 
@@ -58,7 +59,7 @@ class Checkpoint:
         if resumed:
             self._append(b"\n" + self._line({"planned": planned}))  # the last line may have no end
         elif self._folder is not None:
-            self._first = self._line({"identity": identity})
+            self._first = self._line({"format": FORMAT, "identity": identity})
             check_destination(self._folder, self._overwrite)
             with self._explained():
                 self._folder.mkdir(parents=True, exist_ok=True)
@@ -89,8 +90,9 @@ class Checkpoint:
         try:
             with path.open("rb") as file:
                 first = file.readline()
-                self._identity = self._record(first).get("identity")
-                self._first = first
+                if heading := self._record(first):
+                    check_format(heading.get("format"), path)
+                self._identity, self._first = heading.get("identity"), first
                 for record in map(self._record, file):
                     if "draw" in record:
                         means, errors = np.array(record["means"]), np.array(record["errors"])

@@ -1,0 +1,67 @@
+"""Have a plugin declare its disease, and say at which of its lines a mistake lies."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from comorbid.errors import InputError, suggest
+from comorbid.model.authorship import explained
+from comorbid.model.declaration import Declaration
+from comorbid.model.disease import NAME, Disease
+from comorbid.model.expression import Expr
+from comorbid.model.settings import LocatedError, Setting
+from comorbid.study.registry import Registry
+
+RESERVED = ("linked", "independent", "sum", "shared")
+
+
+def declare(
+    key: str, setting: Setting, life_table: Expr, rollouts: Mapping[str, Expr], registry: Registry
+) -> Disease:
+    if key in RESERVED:
+        raise setting.error(f'"{key}" has a meaning in the results. Give the disease another key.')
+    if not NAME.fullmatch(key):
+        raise setting.error('a disease\'s key is made of letters, digits, "_" and "-". Rename it.')
+    plugins = registry.diseases()
+    named = setting["plugin"] if "plugin" in setting.data else replace(setting, data=key)
+    try:
+        with named.blame():
+            declaration = plugins[named.one_of(plugins, "a disease plugin")]
+    except LocatedError as error:
+        raise LocatedError(" ".join([str(error), *registry.broken])) from None
+    overrides = setting["parameters"]
+    if not isinstance(overrides.data, dict | None):
+        raise overrides.error("give a table of keys, as in parameters.some_name = 20.")
+    builder = Disease(key, setting, life_table, rollouts)
+    package = str(getattr(getattr(declaration, "func", declaration), "__module__", "")).partition(
+        "."
+    )[0]
+    with setting.blame():
+        try:
+            declaration(builder)
+        except (Exception, SystemExit) as error:
+            # A bundled plugin's complaints are about the study, and its lines would not help.
+            if isinstance(error, LocatedError) or package in registry.bundled:
+                raise
+            raise InputError(explained(error, package)) from error
+    if package in registry.bundled:
+        builder._lines.clear()
+    for name in () if builder._settings_read else builder.settings.data:
+        if f"{key}.{name}" in builder._parameters:
+            raise setting[name].error(f"unknown key. Write parameters.{name}.")
+        raise setting[name].error(f"unknown key. {suggest(name, ['plugin', 'parameters'])}")
+    known = [name.partition(".")[2] for name in builder._parameters]
+    for name in overrides.data or ():
+        if name not in known:
+            raise overrides[name].error(f"the plugin has no such parameter. {suggest(name, known)}")
+    return builder
+
+
+def finished(builder: Disease, exchange: Expr) -> Declaration:
+    try:
+        return builder._finish(exchange)
+    except InputError as error:
+        named = (x for x in re.findall(r"[\w-]+\.[\w-]+", str(error)) if x in builder._lines)
+        if (name := next(named, None)) is None:
+            raise
+        raise InputError(f"{error} See {builder._lines[name]}.") from error
