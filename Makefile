@@ -15,8 +15,8 @@ lint: $(VENV)/.installed-lint
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
-benchmark: $(VENV)/.installed
-	$(VENV)/bin/python benchmarks/run.py
+benchmark: $(VENV)/.installed-benchmark
+	$(VENV)/bin/python benchmarks/run.py $(PARTS)
 
 validation: $(VENV)/.installed
 	sed '/<!-- output -->/q' docs/validation.md > $(VENV)/validation.md

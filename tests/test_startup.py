@@ -1,0 +1,26 @@
+"""Commands import only what they need."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+
+def imported(*arguments):
+    """The top-level packages that a command imports, in a new process."""
+    log = subprocess.run(
+        [sys.executable, "-m", "comorbid", *map(str, arguments)],
+        env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stderr
+    packages = {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
+    assert "cyclopts" in packages
+    return packages
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"]])
+def test_help_imports_no_heavy_library(arguments):
+    assert not imported(*arguments) & {"numba", "llvmlite", "polars", "dask", "altair"}
