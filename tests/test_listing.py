@@ -5,6 +5,7 @@ import pytest
 import xlsxwriter
 
 from comorbid import InputError, StudyWarning
+from comorbid.model.settings import Setting
 from comorbid.study.files import Reader
 from comorbid.study.listing import read_listing
 from support import assert_close, share, study
@@ -74,7 +75,7 @@ def test_a_list_saved_in_other_ways(tmp_path):
         for i, row in enumerate(rows):
             sheet.write_row(i + 2, 1, row)
     for name in ("p.csv", "p.xlsx"):
-        found = read_listing(Reader(tmp_path), tmp_path / name)
+        found = read_listing(Setting(name, tmp_path / name, Reader(tmp_path)))
         assert found.rows == [4, 5]
         assert found.listed.ages.tolist() == [60.5, 70]
         assert found.listed.weights.tolist() == [1200.5, 1300]
@@ -92,7 +93,7 @@ def test_an_unused_column_gives_a_warning(tmp_path):
         ("60,F", "sixty,F", 'row 2: the age "sixty"'),
         ("60,F", "60,2", 'row 2: the sex "2"'),
         (",300,", ",-1,", 'row 3: the weight "-1"'),
-        (",300,", ',"1,300",', "row 3: .* could be 1.300 or 1300. Save the file as xlsx"),
+        (",300,", ',"1,300",', "row 3: .* could be 1.300 or 1300. Give the decimal mark"),
         (",300,", ",30%,", 'row 3: the weight "30%"'),
         (",300,", ",,", 'row 3: the weight ""'),
         (",300,", ",1,300,", "row 3 has 7 cells"),

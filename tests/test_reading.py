@@ -147,7 +147,7 @@ def test_a_workbooks_numbers_are_taken_as_stored():
         ("age,a men,a women,b\n0,1,2,3", "column =", {"column": "a"}, 2),
         (workbook(A=WIDE, B=[["age", "v"], [0, 7]]), '"A", "B".* sheet =', {"sheet": "b"}, 7),
         ("Rates per 1,000\nage,v\n0,5", "row 1: .* per =", {"per": 1000}, 0.005),
-        ("age,v\n0,5\nNote: in thousands", "row 3: .* times =", {"times": 1000}, 5000),
+        ("age,v\n0,5\nNote: in thousands", "row 3: .* per =", {"per": 0.001}, 5000),
         (column(0.5, heading="rate (%)"), "per = 100 or per = 1", {"per": 100}, 0.005),
         (
             "Alter,v per 100\n0,5",
@@ -212,8 +212,6 @@ def test_refusals(content, message):
     ("content", "unit", "message"),
     [
         (ages("80-84"), "rate", 'add a row for "85+"'),
-        (column(5, heading="cost (£000)"), "cost", "speaks of a scale"),
-        (column(5, heading="rate x 10"), "rate", "speaks of a scale"),
         ("age,sex,n\n0,Persons,5", "amount", "each sex is given the figure for both"),
     ],
 )

@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from comorbid import InputError
+from comorbid.model.settings import Setting
 from comorbid.study.files import Reader
 from comorbid.study.listing import read_listing
 from support import study
@@ -84,7 +85,7 @@ def test_a_damaged_table_gives_rates_or_an_error(name, edits, life_table):
 def test_a_damaged_list_gives_people_or_an_error(tmp_path, edits):
     (path := tmp_path / "p").write_bytes(damaged("age,sex,weight\n60,F,1.5\n70,M,2\n", edits))
     try:
-        weights = read_listing(Reader(tmp_path.resolve()), path).listed.weights
+        weights = read_listing(Setting("p", path, Reader(tmp_path.resolve()))).listed.weights
     except InputError as error:
         assert str(error).startswith("p: ")
     else:

@@ -23,6 +23,7 @@ class Table:
     years: tuple[int, ...] = ()
     origin: str = ""  # the file it was read from
     unisex: bool = False  # whether it was given without a sex
+    currency: str = ""  # the sign or name that its file gives, if it holds costs
 
     @classmethod
     def by_age(cls, values: Array) -> "Table":

@@ -15,6 +15,7 @@ class TableOptions(Schema):
     where: dict[str, Any] | None = None
     per: _Scale | None = None
     times: _Scale | None = None
+    currency: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     headings: dict[str, str] | None = None

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -11,24 +10,31 @@ from comorbid.errors import InputError, suggest
 from comorbid.model.grid import Listed
 from comorbid.model.model import Model
 from comorbid.model.parameters import SEXES
-from comorbid.model.settings import LocatedError
+from comorbid.model.settings import LocatedError, Setting
 from comorbid.model.table_options import TableOptions
+from comorbid.model.values import find_file
 from comorbid.study.files import Reader, blaming
-from comorbid.study.reading.cells import Grid, UnsettledError
+from comorbid.study.reading.cells import Grid, plain
 from comorbid.study.reading.grid import PARQUET, read_grid
 from comorbid.study.reading.header import name_columns, split
-from comorbid.study.reading.labels import SEX_NAMES
 from comorbid.study.reading.numbers import Entry, is_number, read_numbers
 from comorbid.study.reading.parquet import read_columns
-from comorbid.study.reading.scale import check_no_scale
+from comorbid.study.reading.remarks import around
+from comorbid.study.reading.scale import stated_scale
+from comorbid.study.reading.selection import select
+from comorbid.study.reading.sexes import BOTH, Sexes
 
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "yes"), 1) | dict.fromkeys(
     ("0", "0.0", "false", "no"), 0
 )
 _OWN, _NAMES = ("age", "sex", "weight"), ("id", "person")
 _MOST_CONDITIONS = 12
-_AS_IT_IS = TableOptions()
+_FOR_TABLES = "column", "bands", "currency"
 _RAREST = 1e-6  # it takes as many tries to draw someone as the reciprocal of their share
+
+
+class _File(TableOptions):
+    value: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +48,22 @@ class Listing:
         return LocatedError(f"{self.file}: row {self.rows[kind]}: {message}")
 
 
-def read_listing(reader: Reader, path: Path) -> Listing:
-    name, raw = reader.content(path)
+def read_listing(setting: Setting) -> Listing:
+    """From a file's name, or that with the reader's settings."""
+    if isinstance(setting.data, str):
+        path, options = find_file(setting), _File(value=setting.data)
+    elif isinstance(setting.data, dict):
+        options, path = setting.parse(_File), find_file(setting["value"])
+    else:
+        raise setting.error('give a file\'s name, or { value = "its name", sheet = "..." }.')
+    for key in options.model_fields_set.intersection(_FOR_TABLES):
+        raise setting[key].error("a list of people has no use for this. Remove it.")
+    assert isinstance(setting._files, Reader)
+    name, raw = setting._files.content(path)
     with blaming(name):
-        try:
-            table = _parquet(raw) if raw.startswith(PARQUET) else _rows(read_grid(raw, _AS_IT_IS))
-        except UnsettledError as error:
-            raise InputError(f"{error.problem} {error.edit}") from None
-        return _listing(name, table)
+        quick = raw.startswith(PARQUET) and options.model_fields_set == {"value"}
+        table = _parquet(raw, options) if quick else _rows(read_grid(raw, options), options)
+        return _listing(name, table, options)
 
 
 def check_conditions(listing: Listing, model: Model) -> None:
@@ -86,16 +100,20 @@ def check_conditions(listing: Listing, model: Model) -> None:
             )
 
 
-def _parquet(raw: bytes) -> pl.DataFrame:
+def _parquet(raw: bytes, options: TableOptions) -> pl.DataFrame:
     columns = [column for column, _ in read_columns(raw)]
     lines = pl.int_range(1, max(map(len, columns), default=0) + 1, eager=True)
-    return _frame([column.name for column in columns], columns, lines)
+    return _frame([column.name for column in columns], columns, lines, options)
 
 
-def _rows(grid: Grid) -> pl.DataFrame:
-    body = split(grid, _AS_IT_IS)
-    if "weight" in body.headings:
-        check_no_scale([*body.titles, *body.notes], "Give weights in people, and remove the row.")
+def _rows(grid: Grid, options: TableOptions) -> pl.DataFrame:
+    body = split(grid, options)
+    unscaled = "weight" in body.headings and options.per is None and options.times is None
+    if unscaled and (found := stated_scale(around(body, grid.sheet), "amount")):
+        raise found.error(
+            "speaks of a scale. Give that of the weights, as in times = 1000; or per = 1 if none "
+            "applies."
+        )
     width = len(body.headings)
     for line, cells in body.rows:
         # A sheet's rows end at their last filled cell.
@@ -104,35 +122,43 @@ def _rows(grid: Grid) -> pl.DataFrame:
                 f"row {line} has {len(cells)} cells, and the header {width}. Give every column a "
                 "cell, and put quotes round a number that holds a comma."
             )
+    body = select(body, options.where or {})
     lines = [line for line, _ in body.rows]
+    point = options.decimal == "." or (grid.point and options.decimal is None)
     columns = []
     for i, heading in enumerate(body.headings):
         texts = [cells[i] if i < len(cells) else "" for _, cells in body.rows]
         column = pl.Series(texts, dtype=pl.String)
         if heading in ("age", "weight") and not (
-            grid.point and column.cast(pl.Float64, strict=False).null_count() == 0
+            point and column.cast(pl.Float64, strict=False).null_count() == 0
         ):
-            column = pl.Series(_numbers(heading, lines, texts, grid.point), dtype=pl.String)
+            column = pl.Series(
+                _numbers(heading, lines, texts, options.decimal, point), dtype=pl.String
+            )
         columns.append(column)
-    return _frame(body.written, columns, pl.Series(lines, dtype=pl.Int64))
+    return _frame(body.written, columns, pl.Series(lines, dtype=pl.Int64), options)
 
 
-def _numbers(heading: str, lines: list[int], texts: list[str], point: bool) -> list[str]:
+def _numbers(
+    heading: str, lines: list[int], texts: list[str], decimal: str | None, point: bool
+) -> list[str]:
     """As Python would write them. What is no bare number stays, to be refused with its remedy."""
     places = [i for i, text in enumerate(texts) if is_number(text)]
     entries = [Entry(lines[i], heading, texts[i]) for i in places]
-    numbers, signs = read_numbers(entries, None, point)
+    numbers, signs = read_numbers(entries, decimal, point)
     read = {i: number for i, number, sign in zip(places, numbers, signs, strict=True) if not sign}
     return [read.get(i, text) for i, text in enumerate(texts)]
 
 
-def _frame(header: Sequence[str], columns: list[pl.Series], lines: pl.Series) -> pl.DataFrame:
+def _frame(
+    header: Sequence[str], columns: list[pl.Series], lines: pl.Series, options: TableOptions
+) -> pl.DataFrame:
     """Text in lower case, where nothing is null."""
     table = {"#row": lines}
-    for written, usual, column in zip(
-        header, name_columns(header, _AS_IT_IS), columns, strict=True
-    ):
-        heading = written.strip() if "." in written else usual
+    renamed = {plain(old): new for old, new in (options.headings or {}).items()}
+    for written, usual, column in zip(header, name_columns(header, options), columns, strict=True):
+        # A condition's name keeps its case.
+        heading = renamed.get(plain(written), written).strip() if "." in usual else usual
         texts = column.str.to_lowercase()
         if not heading:
             if (texts != "").any():
@@ -144,14 +170,15 @@ def _frame(header: Sequence[str], columns: list[pl.Series], lines: pl.Series) ->
     for needed in _OWN[:2]:
         if needed not in table:
             raise InputError(
-                f'there is no column "{needed}" among {", ".join(header)[:80]}. Add it.'
+                f'there is no column "{needed}" among {", ".join(header)[:80]}. Add it, or say '
+                f'which it is with headings = {{ "its name" = "{needed}" }}.'
             )
     if lines.is_empty():
         raise InputError("there are no people. Give a row for each.")
     return pl.DataFrame(table)
 
 
-def _listing(file: str, table: pl.DataFrame) -> Listing:
+def _listing(file: str, table: pl.DataFrame, options: TableOptions) -> Listing:
     def read(name: str, values: pl.Series, valid: pl.Series, remedy: str) -> pl.Series:
         if (wrong := ~valid.fill_null(False)).any():
             line, text = (table[column].filter(wrong)[0] for column in ("#row", name))
@@ -165,9 +192,11 @@ def _listing(file: str, table: pl.DataFrame) -> Listing:
     conditions = sorted(name for name in table.columns if "." in name)
     if len(conditions) > _MOST_CONDITIONS:
         raise InputError(f"there are over {_MOST_CONDITIONS} columns of conditions. Keep fewer.")
-    sexes = table["sex"].replace_strict(SEX_NAMES, default=None)
+    names = {name: sex for name, sex in Sexes(options.sexes).labels.items() if sex != BOTH}
+    sexes = table["sex"].str.strip_suffix(".0").replace_strict(names, default=None)
+    coded = 'Use female or male, or say what it means, as in sexes = { 1 = "male", 2 = "female" }.'
     people = {
-        "sex": read("sex", sexes, sexes.is_not_null(), "Use female or male."),
+        "sex": read("sex", sexes, sexes.is_not_null(), coded),
         "age": number("age", 1000, "Give a number of years."),
         "row": table["#row"],
     }
@@ -193,8 +222,10 @@ def _listing(file: str, table: pl.DataFrame) -> Listing:
     arrays = {name: kinds[name].cast(pl.Float64).to_numpy() for name in ("weight", *keys)}
     spreads = np.full(len(kinds), float((arrays["age"] % 1 == 0).all()))
     weight, sex, age, *flags_of = arrays.values()
+    weight = weight * (options.times or 1) / (options.per or 1)
     listed = Listed(weight, sex, age, spreads, flags_of[0], flags_of[1], tuple(conditions))
-    unused = [name for name in table.columns[1:] if name not in (*_OWN, *_NAMES, *conditions)]
+    used = {*_OWN, *_NAMES, *conditions, *map(plain, options.where or ())}
+    unused = [name for name in table.columns[1:] if name not in used]
     note = (
         f"{file}: these columns are not used: {', '.join(unused)}. Weights go under `weight`, and "
         "a condition under its full name, such as `heart.any`."

@@ -12,8 +12,7 @@ from comorbid.model.grid import Grid, Population
 from comorbid.model.hooks import Demography
 from comorbid.model.parameters import SEXES, Array, Parameter, Table
 from comorbid.model.settings import LocatedError, Setting
-from comorbid.model.values import check_coverage, find_file, read_parameter
-from comorbid.study.files import Reader
+from comorbid.model.values import check_coverage, read_parameter
 from comorbid.study.listing import Listing, read_listing
 from comorbid.study.registry import Registry
 from comorbid.study.schema import PopulationSpec
@@ -56,8 +55,7 @@ def read_people(
         raise setting.error("give a `country`, or a `life_table` (a file, or one death rate).")
     utility = _utility(setting["utility"], registry)
     if spec.people is not None:
-        assert isinstance(setting._files, Reader)
-        listing = read_listing(setting._files, find_file(setting["people"]))
+        listing = read_listing(setting["people"])
         population, ages = _listed(setting, spec, listing, horizon)
         return People(
             population, deaths, utility, counts, (*listing.warnings,), listing, country, ages

@@ -16,7 +16,7 @@ class PopulationSpec(Schema):
     size: Annotated[int, Field(ge=1, le=10**12)] = 100_000
     country: str | None = None
     counts: Any = None
-    people: str | None = None
+    people: Any = None
     life_table: Any = None
     year: Annotated[int, Field(ge=0, le=9999)] | None = None
     ages: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None

@@ -4,17 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from comorbid.errors import InputError
-
 Row: TypeAlias = tuple[int, Sequence[str]]  # its number in the file, and its cells
-
-
-class UnsettledError(InputError):
-    """An ambiguity. A setting decides it or, for a file that takes no settings, an edit."""
-
-    def __init__(self, problem: str, setting: str, edit: str) -> None:
-        super().__init__(f"{problem} {setting}")
-        self.problem, self.edit = problem, edit
 
 
 class Stored(str):
@@ -27,7 +17,7 @@ class Stored(str):
 class Grid:
     rows: list[Row]  # stripped, and none of them empty
     point: bool = False  # whether the format implies that 1.234 has a decimal point
-    spaced: bool = False  # split at spaces, where an empty cell would shift the rest
+    separator: str | None = None
     sheet: str | None = None
 
 

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from comorbid.errors import InputError, suggest
 from comorbid.model.parameters import SEXES
-from comorbid.study.reading.cells import Row, cell, plain, shown
-from comorbid.study.reading.header import KEYS, Body, no_age
-from comorbid.study.reading.labels import BOTH_SEXES, SEX_NAMES
+from comorbid.model.table_options import TableOptions
+from comorbid.study.reading.cells import cell, plain, shown
+from comorbid.study.reading.header import KEYS, NOTES, Body, no_age
+from comorbid.study.reading.sexes import BOTH, BOTH_SEXES, FEMALE, MALE, Sexes
 
 _YEAR = re.compile(r"(mid[- ]?)?(1[6-9]|2[01])\d\d(\.0)?")
-_SEX_WORD = re.compile(rf"(?<![^\W_])({'|'.join(SEX_NAMES)})(?![^\W_])")
-_REMARKS = re.compile(r"(see )?(note|footnote|remark|comment|source)s?")
 _OF_DEATH = re.compile(r"([mq])\(x\)|(death|mortality) rates?")
 
 
@@ -25,22 +24,23 @@ class Column(NamedTuple):
 
 
 def value_columns(
-    body: Body, column: str | None, life_table: bool, selectors: set[int | None]
+    body: Body, options: TableOptions, life_table: bool, selectors: set[int | None]
 ) -> list[Column]:
     """One, or one for each sex, or one for each year."""
-    headings = _under_sexes(body)
+    column, sexes = options.column, Sexes(options.sexes)
+    headings = _under_sexes(body, sexes)
     others = [Column(i, h, h) for i, h in enumerate(headings) if h and h not in KEYS]
     if column is None:
-        others = [other for other in others if not _REMARKS.fullmatch(other.heading)] or others
+        others = [other for other in others if not NOTES.fullmatch(other.heading)] or others
         others = [other for other in others if other.place not in selectors] or others
     # Any further column could be the age under another name.
     if "age" not in headings and len(others) > 1:
-        names = {other.heading for other in others}
-        if not (names & SEX_NAMES.keys() and names <= SEX_NAMES.keys() | BOTH_SEXES):
+        named = {sexes.of_label(other.heading) for other in others}
+        if None in named or named == {BOTH}:
             raise no_age(body.written)
     if life_table:
         others = [other._replace(measure=_as_life_table(other.heading)) for other in others]
-    chosen = _choose(others, headings, column, life_table)
+    chosen = _choose(others, headings, column, life_table, sexes)
     counts = Counter(headings)
     for heading in (*KEYS, *(found.heading for found in chosen)):
         if counts[heading] > 1:
@@ -48,32 +48,19 @@ def value_columns(
     return chosen
 
 
-def beside(body: Body, columns: list[Column]) -> list[Row]:
-    """What the unused columns say, which may be the unit of the values."""
-    used = {column.place for column in columns}
-    said: dict[str, int] = {}
-    for i, heading in enumerate(body.headings):
-        if i in used or heading in KEYS:
-            continue
-        spills = i - 1 in used and _REMARKS.fullmatch(heading)
-        for line, cells in body.rows:
-            text = cell(cells, i)
-            if (
-                spills
-                and re.fullmatch(r"\d+(\.\d+)?", text)
-                and re.fullmatch(r"\W?\d+", before := cell(cells, i - 1))
-                and (len(text) > 1 or before == "0")
-            ):
-                raise InputError(
-                    f"row {line}: {shown(text)} under {shown(heading)} may be the rest of "
-                    f"{shown(before)}. Put quotes round a number that holds a comma, or rename "
-                    "the column with `headings` and choose the values with `column`."
-                )
-            if heading in ("per", "scale", "multiplier") and text not in ("", "1"):
-                text = f"per {text}"
-            if re.search(r"[^\W\d_]{2}|^[%‰]$|/ ?10", text) or heading.startswith("unit"):
-                said.setdefault(text, line)
-    return [(line, [text]) for text, line in said.items()]
+def in_years(columns: list[Column], wanted: object) -> list[Column]:
+    """The columns for what where.year names. One year, not in a list, holds for every year."""
+    if wanted is None:
+        return columns
+    chosen = []
+    for year in wanted if isinstance(wanted, list) and wanted else [wanted]:
+        found = [c for c in columns if c.year and c.year.removesuffix(".0")[-4:] == str(year)]
+        if len(found) != 1:
+            raise InputError(
+                f"no one column is for the year {year}. Correct `where`, or use `column`."
+            )
+        chosen += found
+    return chosen if isinstance(wanted, list) else [chosen[0]._replace(year=None)]
 
 
 def _as_life_table(heading: str) -> str:
@@ -81,18 +68,19 @@ def _as_life_table(heading: str) -> str:
 
 
 def _choose(
-    others: list[Column], headings: list[str], column: str | None, life_table: bool
+    others: list[Column], headings: list[str], column: str | None, life_table: bool, sexes: Sexes
 ) -> list[Column]:
-    pairs = {} if "sex" in headings else _pairs(others)
+    pairs = {} if "sex" in headings else _pairs(others, sexes)
     names = {other.heading: other for other in others}
     if column is not None:
         if (name := plain(column)) in names:
-            return [names[name]]
+            paired = (one for pair in pairs.values() for one in pair if one.heading == name)
+            return [names[name]._replace(sex=next((one.sex for one in paired), None))]
         if name in pairs:
             return pairs[name]
         raise InputError(f'there is no column "{column}". {suggest(column, {*names, *pairs})}')
     if life_table:
-        return _of_deaths(others, pairs)
+        return _of_deaths(others, pairs, sexes)
     if len(others) == 2 and "" in pairs:
         return pairs[""]
     if len(names) == 1:
@@ -116,7 +104,7 @@ def _choose(
     )
 
 
-def _of_deaths(others: list[Column], pairs: dict[str, list[Column]]) -> list[Column]:
+def _of_deaths(others: list[Column], pairs: dict[str, list[Column]], sexes: Sexes) -> list[Column]:
     for name in ("mx", "qx"):
         if exact := [other for other in others if other.heading == name]:
             return exact[:1]
@@ -125,8 +113,7 @@ def _of_deaths(others: list[Column], pairs: dict[str, list[Column]]) -> list[Col
         found += [
             [other]
             for other in others
-            if re.match(rf"{name}\b(?! total)", other.measure)
-            and not _SEX_WORD.search(other.heading)
+            if re.match(rf"{name}\b(?! total)", other.measure) and not sexes.split(other.heading)
         ]
         if len(found) == 1:
             return found[0]
@@ -138,36 +125,37 @@ def _of_deaths(others: list[Column], pairs: dict[str, list[Column]]) -> list[Col
     )
 
 
-def _pairs(others: list[Column]) -> dict[str, list[Column]]:
+def _pairs(others: list[Column], sexes: Sexes) -> dict[str, list[Column]]:
     """Columns that differ only in their sex, by what is left of the heading."""
     groups: dict[str, list[Column]] = {}
     for other in others:
-        if len(words := _SEX_WORD.findall(other.measure)) == 1:
-            rest = plain(re.sub(r"\(\s?\)", "", _SEX_WORD.sub("", other.measure))).strip(" _-,:.")
-            named = other._replace(measure=rest, sex=SEX_NAMES[words[0]])
-            groups.setdefault(rest, []).append(named)
+        if parts := sexes.split(other.measure):
+            groups.setdefault(parts[0], []).append(other._replace(measure=parts[0], sex=parts[1]))
     return {k: g for k, g in groups.items() if len(g) == 2 and g[0].sex != g[1].sex}
 
 
-def _under_sexes(body: Body) -> list[str]:
-    """The headings. Where the row above puts a sex over each of two blocks, they take it on."""
-    above = [plain(text) for text in body.titles[-1][1]] if body.titles else []
-    starts = [i for i, text in enumerate(above) if text]
-    if sorted(SEX_NAMES.get(above[i], 2) for i in starts) != [0, 1] or "sex" in body.headings:
+def _under_sexes(body: Body, sexes: Sexes) -> list[str]:
+    """The headings. Where the row above puts a sex over each of its blocks, they take it on."""
+    above = body.titles[-1][1] if body.titles else []
+    starts = {i: sexes.of_label(text) for i, text in enumerate(above) if text}
+    if starts.get(0, BOTH) is None and body.headings[0] in KEYS:  # a label, such as "Sex"
+        del starts[0]
+    named = Counter(starts.values())
+    if named - Counter([BOTH]) != Counter([FEMALE, MALE]) or "sex" in body.headings:
         return body.headings
     headings = list(body.headings)
     before, *blocks = (
         [(i, h) for i, h in enumerate(headings) if a <= i < b and h and h not in KEYS]
         for a, b in zip([0, *starts], [*starts, len(headings)], strict=True)
     )
-    if before or [h for _, h in blocks[0]] != [h for _, h in blocks[1]]:
+    if before or len({tuple(h for _, h in block) for block in blocks}) > 1:
         raise InputError(
             f"row {body.titles[-1][0]}: it is not clear which columns each sex is over. Put each "
-            "over the first of its columns, and give both the same columns."
+            "over the first of its columns, and give each the same columns."
         )
-    for start, block in zip(starts, blocks, strict=True):
+    for sex, block in zip(starts.values(), blocks, strict=True):
         for i, heading in block:
-            headings[i] = f"{heading} {SEXES[SEX_NAMES[above[start]]]}"
+            headings[i] = f"{heading} {SEXES[sex] if sex in (FEMALE, MALE) else 'total'}"
     for key in KEYS:
         places = [i for i, heading in enumerate(headings) if heading == key]
         for i in places[1:]:

@@ -39,7 +39,7 @@ def read_grid(raw: bytes, options: TableOptions) -> Grid:
     limits.check_size(rows=text.count("\n"))
     separator = _separator(text[:_SAMPLE], score)
     limits.check_size(cells=0 if separator == " " else text.count(separator))
-    return Grid(list(_rows(text, separator)), separator in ", ", separator == " ")
+    return Grid(list(_rows(text, separator)), separator in ", ", separator)
 
 
 def _separator(text: str, score: Callable[[list[Row]], int]) -> str:

@@ -7,18 +7,13 @@ from dataclasses import dataclass
 from comorbid.errors import InputError
 from comorbid.model.table_options import TableOptions
 from comorbid.study.reading import limits
-from comorbid.study.reading.cells import Grid, Row, UnsettledError, cell, plain, shown
-from comorbid.study.reading.labels import (
-    ALL_AGES,
-    BOTH_SEXES,
-    SEX_NAMES,
-    STANDARDISED,
-    is_date,
-    parse_band,
-)
+from comorbid.study.reading.cells import Grid, Row, cell, plain, shown
+from comorbid.study.reading.labels import ALL_AGES, STANDARDISED, is_date, parse_band
 from comorbid.study.reading.numbers import is_number
+from comorbid.study.reading.sexes import BOTH_SEXES, SEX_NAMES
 
 KEYS = ("age", "sex", "year")
+NOTES = re.compile(r"(see )?(note|footnote|remark|comment|source|ref|reference|flag)s?")
 _USUAL = {
     "age": re.compile(r"(exact)?ages?(group|grp|band|range|class|category)?s?(name|x|(in)?years)?"),
     "sex": re.compile(r"(sex|gender)(name)?"),
@@ -71,10 +66,9 @@ def split(grid: Grid, options: TableOptions) -> Body:
 
 
 def no_age(cells: Sequence[str]) -> InputError:
-    return UnsettledError(
-        f'there is no column "age" among {", ".join(cells)[:80]}.',
-        'Name it so, or say which it is with headings = { "its name" = "age" }.',
-        "Add it.",
+    return InputError(
+        f'there is no column "age" among {", ".join(cells)[:80]}. '
+        'Name it so, or say which it is with headings = { "its name" = "age" }.'
     )
 
 
@@ -120,7 +114,8 @@ def _is_note(cells: Sequence[str], key: int) -> bool:
     if _is_label(label := cell(cells, key)):
         return False
     first, *rest = filter(None, cells)
-    if _NOTE.match(first):
+    # An unquoted comma splits "Rates are per 100,000".
+    if _NOTE.match(first) or (rest and re.search(r"per 10*$", first) and rest[0][:3] == "000"):
         return True
     if _LIKE_AGE.match(label) or (label and any(re.match(r"\W{0,2}\d", text) for text in rest)):
         return False

@@ -1,4 +1,4 @@
-"""Read the labels of rows: sexes, and bands of ages or years."""
+"""Read the labels of rows as bands of ages or years."""
 
 import re
 from collections.abc import Mapping
@@ -8,11 +8,6 @@ from typing import NamedTuple
 from comorbid.errors import InputError
 from comorbid.study.reading.cells import plain, shown
 
-SEX_NAMES = {
-    **dict.fromkeys(("female", "females", "f", "woman", "women"), 0),
-    **dict.fromkeys(("male", "males", "m", "man", "men"), 1),
-}
-BOTH_SEXES = frozenset({"both", "both sexes", "persons", "all persons", "people", "total", "all"})
 ALL_AGES = frozenset({"all ages", "all", "total"})
 STANDARDISED = frozenset({"age-standardized", "age-standardised"})
 OPEN = 10_000
@@ -63,10 +58,8 @@ def parse_band(text: str) -> Band | None:
     return None
 
 
-def read_bands(
-    labels: Mapping[str, int], key: str, meanings: Mapping[str, str]
-) -> tuple[dict[str, Band], bool]:
-    """The band of each label, given the row it is first in; and whether they state their ends."""
+def read_bands(labels: Mapping[str, int], key: str, meanings: Mapping[str, str]) -> dict[str, Band]:
+    """The band of each label, given the row it is first in."""
     bands = {}
     for label, line in labels.items():
         band = parse_band(meanings.get(plain(label), label))
@@ -79,10 +72,12 @@ def read_bands(
             example = "45, 45-49, 85+ or <65" if key == "age" else "2020 or 2020-2024"
             raise InputError(
                 f"row {line}: the {key} {shown(label)} will not do. Write whole years, as in "
-                f"{example}, or say what it means with `bands`."
+                f"{example}; say what it means with `bands`; or list the {key}s to use in "
+                f"where.{key}."
             )
         bands[label] = band
-    ranges = any(band.form == "range" for band in bands.values())
+    # Giving the end of one band with `bands` says nothing of the others.
+    ranges = any(band.form == "range" and not label.isdigit() for label, band in bands.items())
     ends = {band.end for band in bands.values()}
     for label, band in bands.items():
         if band.form == "over":
@@ -106,4 +101,4 @@ def read_bands(
             )
         if end + 1 < high.start:
             raise InputError(f"{pair} leave a gap. Add a row for {key} {end + 1}.")
-    return bands, ranges
+    return bands

@@ -6,14 +6,14 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from comorbid.errors import InputError
-from comorbid.study.reading.cells import Stored, UnsettledError, shown
+from comorbid.study.reading.cells import Stored, shown
 
 _PLAIN = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d{1,6})?", re.ASCII)
-_MONEY = "US\\$|[£$€¥₹]|GBP|USD|EUR|NOK|SEK|DKK|CHF|CAD|AUD|kr\\.?"
+MONEY = "US\\$|[£$€¥₹]|GBP|USD|EUR|NOK|SEK|DKK|CHF|CAD|AUD|NZD|kr\\.?"
 _DRESSED = re.compile(
-    rf"(?P<sign>[+-]?) ?(?P<before>{_MONEY})? ?(?P<inner>-?)"
+    rf"(?P<sign>[+-]?) ?(?P<before>{MONEY})? ?(?P<inner>-?)"
     r"(?P<digits>[\d.,](?:[\d.,']| (?=\d))*+)(?P<power>e[+-]?\d{1,6})?"
-    rf" ?(?P<after>%|{_MONEY})?",
+    rf" ?(?P<after>%|{MONEY})?",
     re.ASCII | re.IGNORECASE,
 )
 _ALIKE = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ")
@@ -79,10 +79,8 @@ def read_numbers(
         implied = "." if point and "." in entry.text else None
         if (chosen is None and implied is None) or (decimal is None and implied and chosen == ","):
             either = " or ".join(sorted(readings.values(), key=Decimal))
-            raise UnsettledError(
-                str(entry.error(f"could be {either}.")),
-                'Give the decimal mark with decimal = "." or decimal = ",".',
-                "Save the file as xlsx, or as CSV with commas and no thousands separators.",
+            raise entry.error(
+                f'could be {either}. Give the decimal mark with decimal = "." or decimal = ",".'
             )
         texts.append(readings[chosen or "."])
     return texts, [number.sign for number in numbers]

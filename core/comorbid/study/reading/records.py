@@ -1,5 +1,6 @@
 """Say which sex, year and age each of a table's values is for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -8,19 +9,12 @@ from comorbid.model.table_options import TableOptions
 from comorbid.study.reading.cells import cell, plain, shown
 from comorbid.study.reading.columns import Column
 from comorbid.study.reading.header import KEYS, Body
-from comorbid.study.reading.labels import (
-    ALL_AGES,
-    BOTH_SEXES,
-    OPEN,
-    SEX_NAMES,
-    STANDARDISED,
-    read_bands,
-)
+from comorbid.study.reading.labels import ALL_AGES, OPEN, STANDARDISED, read_bands
 from comorbid.study.reading.numbers import Entry
-from comorbid.study.reading.sources import named_sexes, titled_sex
+from comorbid.study.reading.remarks import Remark
+from comorbid.study.reading.sexes import BOTH, Sexes
 
 Key: TypeAlias = tuple[int, int, int]  # sex, year and age; the year is -1 where there is none
-_BOTH = 2
 
 
 @dataclass(frozen=True)
@@ -28,7 +22,7 @@ class Records:
     keys: list[Key]
     entries: list[Entry]
     by_sex: bool
-    ranged: set[str]  # of age and year, those whose bands state both their ends
+    ended: dict[str, set[int]]  # for age and year, the starts of the bands that state an end
 
 
 class _Labelled(NamedTuple):
@@ -43,21 +37,21 @@ def read_records(
     columns: list[Column],
     options: TableOptions,
     unit: str,
+    remarks: Sequence[Remark],
     warnings: list[str],
-    sheet: str,
 ) -> Records:
-    found = _without_totals(_label(body, columns, options, sheet))
-    by_sex = found[0].sex != _BOTH
+    found = _without_totals(_label(body, columns, options, remarks))
+    by_sex = found[0].sex != BOTH
     if not by_sex and "sex" in body.headings and unit == "amount":
         warnings.append("each sex is given the figure for both. If these are counts, add per = 2.")
     meanings = {plain(label): band for label, band in (options.bands or {}).items()}
     found_last_first = found[::-1]
-    ages, age_ranges = read_bands(
+    ages = read_bands(
         _in_order({x.age: x.entry.line for x in found_last_first}),
         "age",
         dict.fromkeys(ALL_AGES, "0+") | meanings,
     )
-    years, year_ranges = read_bands(
+    years = read_bands(
         _in_order({x.year: x.entry.line for x in found_last_first if x.year is not None}),
         "year",
         meanings,
@@ -70,60 +64,70 @@ def read_records(
         )
     records: dict[Key, Entry] = {}
     for sex, year, age, entry in found:
-        key = sex % _BOTH, -1 if year is None else years[year].start, ages[age].start
+        key = sex % BOTH, -1 if year is None else years[year].start, ages[age].start
         if key in records:
             about = f"age {key[2]}" if "age" in body.headings else f"year {key[1]}"
             raise _duplicate(body, columns, records[key].line, entry.line, about)
         records[key] = entry
-    ranged = {name for name, ranges in (("age", age_ranges), ("year", year_ranges)) if ranges}
-    return Records(list(records), list(records.values()), by_sex, ranged)
+    ended = {
+        name: {band.start for band in bands.values() if band.end is not None}
+        for name, bands in (("age", ages), ("year", years))
+    }
+    return Records(list(records), list(records.values()), by_sex, ended)
 
 
 def _in_order(lines: dict[str, int]) -> dict[str, int]:
     return dict(sorted(lines.items(), key=lambda item: item[1]))
 
 
-def _only_sex(body: Body, columns: list[Column], sheet: str) -> int | None:
-    """The sex of a table that is not divided by sex, if anything names one."""
-    if "sex" in body.headings or columns[0].sex is not None:
-        return None
-    # A heading is more particular than a sheet's name or a title, which may cover other columns.
-    if len(sexes := named_sexes(columns[0].heading)) == 1:
-        return sexes.pop()
+def _only_sex(body: Body, column: Column, remarks: Sequence[Remark], sexes: Sexes) -> int:
+    """The sex of a table that is not divided by sex: the most particular word on it decides."""
+    if (sex := sexes.in_prose(column.heading)) is not None:
+        return sex
     for i, heading in enumerate(body.headings):
-        if all(
-            plain(cell(cells, i)) in SEX_NAMES and named_sexes(cell(cells, i))
-            for _, cells in body.rows
-        ):
+        texts = (cell(cells, i) for _, cells in body.rows)
+        if all(sexes.of_label(x) == sexes.in_prose(x) not in (None, BOTH) for x in texts):
             raise InputError(
                 f"the column {shown(heading)} holds sexes. Say so with "
                 f'headings = {{ {shown(heading)} = "sex" }}.'
             )
-    return sexes.pop() if len(sexes := named_sexes(sheet)) == 1 else titled_sex(body)
+    for _, cells in reversed(body.titles):
+        # A sentence that commas have split is no row of labels. A merged cell's text is leftmost.
+        above = next(filter(None, reversed(cells[: column.place + 1])), "")
+        if len(cells[0].split()) < 3 and sum(map(bool, cells[1:])):
+            if plain(above) in sexes.labels and not above.isdigit():
+                return sexes.labels[plain(above)]
+            if (sex := sexes.in_prose(above)) is not None:
+                return sex
+    for kind in ("label", "sheet", "title", "note"):
+        if (sex := sexes.in_prose(" ".join(x.text for x in remarks if x.kind == kind))) is not None:
+            return sex
+    return BOTH
 
 
-def _label(body: Body, columns: list[Column], options: TableOptions, sheet: str) -> list[_Labelled]:
+def _label(
+    body: Body, columns: list[Column], options: TableOptions, remarks: Sequence[Remark]
+) -> list[_Labelled]:
     age_at, sex_at, year_at = (body.headings.index(k) if k in body.headings else None for k in KEYS)
     if any(
         plain(k) == "year" and not isinstance(v, list) for k, v in (options.where or {}).items()
     ):
         year_at = None  # the figures of one chosen year hold for every year
-    sexes = SEX_NAMES | dict.fromkeys(BOTH_SEXES, _BOTH)
-    sexes |= {plain(code): sexes[name] for code, name in (options.sexes or {}).items()}
-    titled = _only_sex(body, columns, sheet)
+    sexes = Sexes(options.sexes)
+    divided = sex_at is not None or columns[0].sex is not None
+    sex = BOTH if divided else _only_sex(body, columns[0], remarks, sexes)
     found = []
     for line, cells in body.rows:
         age = "0" if age_at is None else cell(cells, age_at)
-        sex = _BOTH if titled is None else titled
         if sex_at is not None:
-            sex = sexes.get(plain(cell(cells, sex_at)).removesuffix(".0"), -1)
-            if not cell(cells, sex_at) and plain(age) in ALL_AGES:
-                sex = _BOTH
-            if sex < 0:
+            label = cell(cells, sex_at)
+            named = BOTH if not label and plain(age) in ALL_AGES else sexes.of_label(label)
+            if named is None:
                 raise InputError(
-                    f"row {line}: the sex {shown(cell(cells, sex_at))} is not known. Use female "
+                    f"row {line}: the sex {shown(label)} is not known. Use female "
                     'or male, or say what it means, as in sexes = { 1 = "male", 2 = "female" }.'
                 )
+            sex = named
         year = None if year_at is None else cell(cells, year_at)
         for place, heading, _, of_sex, of_year in columns:
             entry = Entry(line, heading, cell(cells, place))
@@ -137,7 +141,7 @@ def _without_totals(found: list[_Labelled]) -> list[_Labelled]:
     totals = {label for label in labels if plain(label) in ALL_AGES | STANDARDISED}
     if totals and totals != labels:
         found = _leave_out(found, [x.age in totals for x in found], "all ages", 0)
-    both = [x.sex == _BOTH for x in found]
+    both = [x.sex == BOTH for x in found]
     return _leave_out(found, both, "both sexes", 2) if any(both) and not all(both) else found
 
 
@@ -145,7 +149,7 @@ def _leave_out(found: list[_Labelled], totals: list[bool], what: str, by: int) -
     """`by` is the field in which a total must match its parts, besides the year."""
     parts = [x for x, total in zip(found, totals, strict=True) if not total]
     covered = {(x.year, x[by]) for x in parts}
-    covered |= {(x.year, _BOTH) for x in parts}
+    covered |= {(x.year, BOTH) for x in parts}
     for x in found:
         if (x.year, x[by]) not in covered:
             raise InputError(

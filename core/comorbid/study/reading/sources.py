@@ -7,21 +7,29 @@ from comorbid.errors import InputError
 from comorbid.model.table_options import TableOptions
 from comorbid.study.reading.cells import cell, plain, shown
 from comorbid.study.reading.header import Body
-from comorbid.study.reading.labels import SEX_NAMES
+from comorbid.study.reading.scale import PER_PERSON
 from comorbid.study.reading.selection import find_column
+from comorbid.study.reading.sexes import SEX_NAMES
 
+_GBD_FACTS = "measure", "metric", "cause", "location", "rei", "population_group"
 _GBD_MEASURES = {"rate": ("incidence", "deaths"), "proportion": ("prevalence",)}
 
 
-def as_gbd(body: Body, options: TableOptions, unit: str, life_table: bool) -> TableOptions:
-    """The options, with the column and scale of a GBD export if this is one."""
+def as_gbd(body: Body, options: TableOptions, unit: str, life_table: bool) -> TableOptions | None:
+    """If this is a GBD export, the options with its column and scale."""
     value = next((name for name in ("val", "value") if name in body.headings), None)
-    if value is None or None in (find_column(body, "measure"), find_column(body, "metric")):
-        return options
-    if value == "value" and not {"upper", "lower"} <= set(body.headings):
-        return options
+    bounded = {"upper", "lower"} <= set(body.headings)
+    if value is None or (value == "value" and not bounded):
+        return None
+    if None in (find_column(body, "measure"), find_column(body, "metric")):
+        if value == "val" and bounded and unit in PER_PERSON and options.per is None:
+            raise InputError(
+                "this looks like a GBD export without the names of its measure and metric. Export "
+                "them, or give per = 100_000 if it holds GBD's rates; or per = 1 if it does not."
+            )
+        return None
     facts = {}
-    for name in ("measure", "metric", "cause", "location", "rei", "population_group"):
+    for name in _GBD_FACTS:
         if (place := find_column(body, name)) is not None:
             found = sorted({cell(cells, place) for _, cells in body.rows})
             if len(found) > 1:
@@ -56,25 +64,10 @@ def as_gbd(body: Body, options: TableOptions, unit: str, life_table: bool) -> Ta
 
 def as_hmd(body: Body) -> Body:
     """The table, with its death rates named as such if it is the HMD's."""
-    title = _title(body)
+    title = plain(" ".join(text for _, cells in body.titles for text in cells))
     if re.search(r"\(cohort \d+x\d+\)", title):
         raise InputError("this table is by year of birth. Download the period table.")
     if re.search(r"death rates \(period \d+x\d+\)", title):
         headings = [f"mx {h}" if h in SEX_NAMES else h for h in body.headings]
         return replace(body, headings=["mx total" if h == "total" else h for h in headings])
     return body
-
-
-def titled_sex(body: Body) -> int | None:
-    """The one sex that the titles name, as those of the HMD's life tables do."""
-    sexes = named_sexes(_title(body))
-    return sexes.pop() if len(sexes) == 1 else None
-
-
-def named_sexes(text: str) -> set[int]:
-    words = re.findall(r"(?<![^\W_])((?:fe)?males?|(?:wo)?men)(?![^\W_])", plain(text))
-    return {SEX_NAMES[word] for word in words}
-
-
-def _title(body: Body) -> str:
-    return plain(" ".join(text for _, cells in body.titles for text in cells))

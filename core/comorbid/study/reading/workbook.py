@@ -1,20 +1,23 @@
 """Read one sheet of an xlsx workbook."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 from io import BytesIO
 from itertools import islice
-from re import sub
 from typing import Any
 from zipfile import ZipFile
 
 from openpyxl import load_workbook
+from openpyxl.styles.numbers import is_builtin
 
 from comorbid.errors import InputError, suggest
 from comorbid.study.reading import limits
-from comorbid.study.reading.cells import Grid, Row, Stored, UnsettledError, plain
+from comorbid.study.reading.cells import Grid, Row, Stored, plain
+from comorbid.study.reading.numbers import MONEY
 
 
 def read_sheet(raw: bytes, name: str | None, score: Callable[[list[Row]], int]) -> Grid:
@@ -50,9 +53,7 @@ def _only(sheets: dict[str, Any], score: Callable[[list[Row]], int]) -> str:
     if len(found := list(islice(tables, 2))) == 1:
         return found[0]
     names = ", ".join(f'"{title}"' for title in list(sheets)[:12]) + ", ..." * (len(sheets) > 12)
-    raise UnsettledError(
-        f"the sheets are {names}.", 'Choose one with sheet = "its name".', "Keep only one table."
-    )
+    raise InputError(f'the sheets are {names}. Choose one with sheet = "its name".')
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
@@ -73,6 +74,17 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
     # The sign is kept so that a heading which says % does not scale the value a second time.
-    if "%" in cell.number_format and "%" in sub(r'"[^"]*"|[\\_*].', "", cell.number_format):
-        return Stored(f"{Decimal(repr(value)).scaleb(2):f}%")
-    return Stored(repr(value))
+    hundredfold, sign = _sign(cell.number_format)
+    return Stored(f"{Decimal(repr(value)).scaleb(2):f}%" if hundredfold else f"{value!r}{sign}")
+
+
+@lru_cache(maxsize=256)
+def _sign(style: str) -> tuple[bool, str]:
+    """Whether a number format multiplies by 100, and the % or currency that it shows."""
+    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", style):
+        return True, "%"
+    if is_builtin(style):  # its $ stands for the currency of whichever computer opens it
+        return False, ""
+    shown = re.sub(r"[_*].|\[\$([^\]-]*)[^\]]*\]", lambda found: found[1] or "", style)
+    found = re.search(rf"%|{MONEY}", shown)
+    return False, found[0] if found else ""

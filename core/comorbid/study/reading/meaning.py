@@ -1,0 +1,86 @@
+"""Refuse a table that says it holds something other than what it is used as."""
+
+import re
+from collections.abc import Sequence
+
+from comorbid.study.reading.remarks import Remark
+
+_SCALE = re.compile(r" ?\(?(%|per 1[,. ]?00).*")
+_RISK = re.compile(
+    r"(?<![a-z])((?<!at.)risks?|probabilit(y|ies)|prob|cumulative.incidence)(?![a-z])"
+)
+_RATE = re.compile(r"^[mq]x|(?<![a-z])(rate|hazard)s?(?![a-z])")
+_SURELY_RATE = re.compile(r"mx|hazard|(hazard.|incidence.)?rate")
+_FLOW = re.compile(r"incidence|mortality|death|onset|hazard|^[mq]x")
+
+_SHORT = "month|quarter|fortnight|week|day"
+_SEVERAL = r"(?:[2-9]|[1-9]\d|two|three|four|five|six|ten|twenty)"
+_PERIODS = (
+    r"(?<!published )(?<!updated )(?<!released )(?:month|quarter|fortnight|week|half.year)ly|daily",
+    r"monatlich\w*|mensuel\w*|mensual\w*|pro monat|par mois|lifetime|bi[ae]nn[iu]al",
+    rf"(?:per|person|patient|each|every)[ _-](?:{_SHORT}|cycle)s?",
+    rf"(?:\d+|one|{_SEVERAL})[ _-]?(?:month|week|day)",
+    rf"(?:per|over|within|in|at|every)[ _](?:\d+|one|{_SEVERAL})[ _-]?(?:month|week|day)s",
+    rf"{_SEVERAL}[ _-]?(?:year|yr)",
+    rf"(?:per|within|(?:risk|probability|incidence|cost)s? (?:over|in))[ _]{_SEVERAL}[ _]years",
+)
+# "5-year age groups" and "3-year average" say nothing of what a value covers.
+_NO_PERIOD = (
+    r"olds?|ages?|band|group|interval|categor|cohort|follow|study|trial|period"
+    r"|average|mean|moving|rolling|pooled|aggregate"
+)
+_PERIOD = re.compile(
+    rf"(?<![^\W_])(?:{'|'.join(_PERIODS)})(?![a-z])(?![ _-](?:{_NO_PERIOD})(?:s|y|ies)?(?![a-z]))"
+    rf"|/ ?(?:{_SHORT})"
+)
+_A_YEAR = re.compile(r"(?<!\d)(12.?month|52.?week|365.?day)")
+
+
+def check_measure(measure: str, remarks: Sequence[Remark], unit: str, life_table: bool) -> None:
+    """A rate, a risk and a prevalence look alike, so a file that says which must be believed."""
+    heading = Remark("heading", _SCALE.sub("", measure))
+    if life_table and not heading.text.startswith(("mx", "qx")):
+        raise heading.error("could hold rates or risks. Begin its name with mx or qx.")
+    if unit == "risk" and _SURELY_RATE.fullmatch(heading.text):
+        raise heading.error("is used as a risk. Give it as a rate, or rename it with `headings`.")
+    if unit != "rate":
+        return
+    if "prevalence" in heading.text and not _FLOW.search(heading.text):
+        raise heading.error(
+            "is used as a rate of new events. Choose another `column`, or rename it with "
+            "`headings`."
+        )
+    if _RATE.search(heading.text):
+        return
+    remedy = (
+        "If the values are one-year risks, name their column qx and they will be converted; if "
+        "they are rates, name it rate. `headings` can do either."
+    )
+    if _RISK.search(heading.text):
+        raise heading.error(f"is used as a rate. {remedy}")
+    for remark in remarks:
+        # A title can speak of risk loosely, but hardly of probability.
+        if remark.kind != "aside" and "probabilit" in remark.text and not _RATE.search(remark.text):
+            raise remark.error(f"speaks of a probability, and this is used as a rate. {remedy}")
+
+
+def check_period(remarks: Sequence[Remark], unit: str, times: float | None) -> None:
+    """`remarks` begin with the heading."""
+    # A thousand or a million is a scale, and converts no period.
+    settled = times == 1 if unit == "risk" else times not in (None, 1e3, 1e6)
+    if settled or unit not in ("rate", "risk", "cost"):
+        return
+    for remark in remarks:
+        periods = () if remark.kind == "aside" else _PERIOD.findall(remark.text)
+        if period := next((text for text in periods if not _A_YEAR.search(text)), None):
+            remedy = (
+                "Convert it in the file to the risk in one year"
+                if unit == "risk"
+                else "Convert it, as in times = 12"
+            )
+            raise remark.error(
+                f'says "{period}", and not a year. {remedy}; or give times = 1 if the values are '
+                "right as they stand."
+            )
+        if remark.kind == "heading" and re.search(r"annual|yearly|per.year", remark.text):
+            return  # which is more particular than any title
