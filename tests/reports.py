@@ -66,6 +66,35 @@ HOSTILE = [
     "long" * 300,
 ]
 
+ODD = HOSTILE[0] + HOSTILE[3]
+TOWN = f"""
+economics.currency = "GBP"
+linking = {{ sample = 1024, mortality = "calibrate" }}
+projection = {{ until = 2032, compare = true }}
+strategies = {{ usual = [], {json.dumps(ODD)} = ["copd.inhaler"] }}
+trends = [{{ event = "gout.onset", yearly = 1.02, until = 2030 }}]
+rollouts = [{{ treatment = "copd.inhaler", from = 2022, over = 3, coverage = 0.8 }}]
+population = {{ size = 1500, country = "GBR", year = 2020, ages = [60, 99], max_age = 100 }}
+
+[diseases.copd]
+plugin = "multistate"
+states.well = {{}}
+states.ill = {{ prevalence = 0.3, cost = {{ value = 4000, distribution = "gamma", se = 900 }} }}
+events.onset = {{ from = "well", to = "ill", rate = 0.03 }}
+events.death = {{ from = "ill", to = "dead", rate = 0.01 }}
+treatments.inhaler = {{ in = ["well"], cost = 300, hazard_ratios.onset = 0.5 }}
+
+[diseases.gout]
+plugin = "multistate"
+states = {{ well = {{}}, ill = {{ prevalence = 0.1, utility = 0.9, cost = 300 }} }}
+events.onset = {{ from = "well", to = "ill", rate = 0.02 }}
+"""
+BARE = """
+population = { size = 200, year = 2020, age = 40, sex = "female", life_table = 0.05 }
+projection.until = 2020
+diseases.d = { plugin = "multistate", states = { well = {}, ill = {} }, events.onset = { from = "well", to = "ill", rate = 0.1 } }
+"""  # noqa: E501
+
 
 def _hostile_study():
     """Every place that takes free text has some that means something to a browser or Excel."""
@@ -124,6 +153,11 @@ def analysed(text, method="run", *arguments):
         warnings.simplefilter("ignore", comorbid.StudyWarning)
         loaded = study(Path(mkdtemp(dir=_SCRATCH.name)), text)
         return getattr(loaded, method)(*arguments, workers=1)
+
+
+@cache
+def projected(text, draws):
+    return study(Path(mkdtemp(dir=_SCRATCH.name)), text).project(draws=draws, workers=1)
 
 
 def report_of(results):

@@ -1,6 +1,5 @@
 """A projection in the terminal, the page, the workbook and the charts."""
 
-import json
 import re
 from dataclasses import replace
 from io import BytesIO
@@ -16,42 +15,12 @@ from comorbid.report.projection.amounts import spoken
 from comorbid.report.terminal import print_results
 from comorbid.report.view import View
 from comorbid.report.workbook import workbook
-from reports import HOSTILE, analysed, report_of, reported
-
-ODD = HOSTILE[0] + HOSTILE[3]
-TOWN = f"""
-economics.currency = "GBP"
-linking = {{ sample = 1024, mortality = "calibrate" }}
-projection = {{ until = 2032, compare = true }}
-strategies = {{ usual = [], {json.dumps(ODD)} = ["copd.inhaler"] }}
-trends = [{{ event = "gout.onset", yearly = 1.02, until = 2030 }}]
-rollouts = [{{ treatment = "copd.inhaler", from = 2022, over = 3, coverage = 0.8 }}]
-population = {{ size = 1500, country = "GBR", year = 2020, ages = [60, 99], max_age = 100 }}
-
-[diseases.copd]
-plugin = "multistate"
-states.well = {{}}
-states.ill = {{ prevalence = 0.3, cost = {{ value = 4000, distribution = "gamma", se = 900 }} }}
-events.onset = {{ from = "well", to = "ill", rate = 0.03 }}
-events.death = {{ from = "ill", to = "dead", rate = 0.01 }}
-treatments.inhaler = {{ in = ["well"], cost = 300, hazard_ratios.onset = 0.5 }}
-
-[diseases.gout]
-plugin = "multistate"
-states = {{ well = {{}}, ill = {{ prevalence = 0.1, utility = 0.9, cost = 300 }} }}
-events.onset = {{ from = "well", to = "ill", rate = 0.02 }}
-"""
-BARE = """
-population = { size = 200, year = 2020, age = 40, sex = "female", life_table = 0.05 }
-projection.until = 2020
-diseases.d = { plugin = "multistate", states = { well = {}, ill = {} }, events.onset = { from = "well", to = "ill", rate = 0.1 } }
-"""  # noqa: E501
+from reports import BARE, ODD, TOWN, analysed, projected, report_of, reported
 
 
 @pytest.fixture(scope="module")
-def town(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("town") / "town.toml").write_text(TOWN)
-    return report_of(comorbid.load(path).project(draws=3, workers=1))
+def town():
+    return report_of(projected(TOWN, 3))
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +67,8 @@ def drawn(chart, *marks):
 
 def test_the_terminal_and_the_page_print_the_tables_figures(town, capsys):
     text, years = printed(town.results, capsys), [2020, 2025, 2030, 2032]
-    assert f"{town.results.manifest['projection']['starting_population']:,.0f} people" in text
+    start = town.results.manifest["projection"]["starting_population"]
+    assert f"{start:,.0f} people" in " ".join(text.split())
     page = {row[0]: row[1:] for row in town.page.rows("overview")}
     for label, measure, unit in (
         ("Population (thousands)", "population", 1e3),

@@ -326,8 +326,8 @@ def test_the_commands(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("target", "error", "lost", "kept"),
     [
-        ("vl_convert.vegalite_to_svg", ValueError("no fonts"), "report.html", "results.xlsx"),
-        ("zipfile.ZipFile.write", OSError(errno.ENOSPC, "No space"), "results.xlsx", "report.html"),
+        ("comorbid.report.page.svg", ValueError("no scale"), "report.html", "results.xlsx"),
+        ("zipfile.ZipFile.open", OSError(errno.ENOSPC, "No space"), "results.xlsx", "report.html"),
     ],
 )
 def test_a_failure_is_explained_and_loses_nothing(

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from html import escape
 
 import pytest
 
@@ -24,16 +23,6 @@ events.death = { from = "ill", to = "dead", rate = 0.1 }
 treatments.drug.cost = 500
 treatments.drug.hazard_ratios.onset = { value = 0.6, distribution = "lognormal", se = 0.1 }
 """
-
-
-@pytest.fixture(autouse=True)
-def charts_as_text(monkeypatch):
-    """Drawing them is slow, and only their words matter here."""
-    monkeypatch.setattr("vl_convert.vegalite_to_svg", lambda spec, **_: titles(spec))
-
-
-def titles(spec):
-    return escape(" ".join(re.findall(r"'title': '([^']*)'", str(spec))))
 
 
 @pytest.fixture

@@ -1,11 +1,15 @@
 """The workbook holds the results folder's tables, digit for digit."""
 
 from dataclasses import replace
+from datetime import date
+from io import BytesIO
+from math import inf, nan
 
+import openpyxl
 import polars as pl
 from openpyxl.utils.escape import unescape
 
-from comorbid.report import workbook
+from comorbid.report import excel, workbook
 from reports import HOSTILE, analysed, drawn, exact_study, hostile, report_of
 
 
@@ -55,3 +59,35 @@ def test_users_text_is_never_a_formula_or_link():
     for cell in (cell for sheet in book for row in sheet.iter_rows() for cell in row):
         assert cell.data_type != "f"
         assert cell.hyperlink is None
+
+
+def test_every_kind_of_value_reads_back(monkeypatch):
+    monkeypatch.setattr(excel, "_CELLS_AT_ONCE", 100)
+    numbers = [0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1e21, None, 1e-7, 3.0]
+    texts = [" edge ", "two\r\nlines", "_x0041_x0042_", "_x0041\x07", None, "\uffff<&>", "1"]
+    columns = {
+        "row": (numbers, numbers),
+        "^.*$": (texts, texts),
+        "": ([True, False, None] + [True] * 4,) * 2,
+        "odd": ([nan, inf, -inf, None, 1, 2, 3.5], ["nan", "inf", "-inf", None, 1, 2, 3.5]),
+        "empty": ([""] * 7, [None] * 7),
+        "none": ([None] * 7, [None] * 7),
+        "date": ([date(2020, 1, 2)] * 6 + [None], ["2020-01-02"] * 6 + [None]),
+        "list": ([[1, 2]] * 7, ["[1, 2]"] * 7),
+        **{f"c{i}": ([*range(i, i + 7)],) * 2 for i in range(30)},
+    }
+    table = pl.DataFrame({name: given for name, (given, _) in columns.items()}, strict=False)
+    book = excel.Book("front")
+    for name, rows in {"plain": table, "rounded": table, "headings": table.clear()}.items():
+        assert not book.add_table(name, rows, name == "rounded")
+    # Read this way, a sheet has only the cells within the extent that it declares.
+    found = openpyxl.load_workbook(BytesIO(book.finished([], "")), read_only=True)
+    for name, form in (("plain", "General"), ("rounded", "#,##0")):
+        _, *rows = found[name].values
+        rows = [tuple(unescape(x) if isinstance(x, str) else x for x in row) for row in rows]
+        assert rows == list(zip(*(wanted for _, wanted in columns.values()), strict=True))
+        assert (found[name]["A2"].number_format, found[name]["I2"].number_format) == (
+            form,
+            "General",
+        )
+    assert found["headings"].max_row == 1

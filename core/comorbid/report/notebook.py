@@ -1,12 +1,40 @@
 """The page's charts, as altair objects."""
 
+import re
+from copy import deepcopy
+from typing import Any
+
 import altair as alt
 
 from comorbid.report import vega
 from comorbid.report.blocks import Chart, Spec
 from comorbid.report.sections import sections
+from comorbid.report.text import visible
 from comorbid.report.view import View
 from comorbid.study.results import Results
+
+# A notebook puts the whole chart inside a script element, which these would end.
+_SCRIPT_END = re.compile(r"<(?=/script|!--)", re.IGNORECASE)
+CONFIG = {
+    "font": vega.FONT,
+    "view": {"stroke": None},
+    "axis": {
+        "labelFontSize": vega.TEXT_SIZE,
+        "labelColor": vega.INK,
+        "labelLimit": vega.LABEL_LIMIT,
+        "titleFontSize": vega.TEXT_SIZE,
+        "titleFontWeight": "normal",
+        "titleColor": vega.INK,
+        "titleLimit": vega.WIDTH,
+        "titlePadding": vega.TITLE_PADDING,
+        "gridColor": vega.GRID,
+        "domainColor": vega.GREY,
+    },
+    "axisQuantitative": {"tickCount": vega.TICKS},
+    "title": {"fontSize": vega.TITLE_SIZE, "color": vega.INK, "limit": vega.WIDTH},
+    "text": {"fontSize": vega.TEXT_SIZE, "color": vega.INK},
+    "mark": {"tooltip": True},
+}
 
 
 def charts(results: Results) -> dict[str, alt.LayerChart | alt.ConcatChart]:
@@ -16,11 +44,11 @@ def charts(results: Results) -> dict[str, alt.LayerChart | alt.ConcatChart]:
 
 
 def _altair(chart: Chart) -> alt.LayerChart | alt.ConcatChart:
-    whole = vega.finished(
-        {"panels": list(chart.panels), "title": chart.title, "description": chart.caption},
-        mark={"tooltip": True},
-        legend={"disable": not (chart.legend or chart.key) and chart.name != "tornado"},
+    whole = _cleaned(
+        {"panels": list(chart.panels), "title": chart.title, "description": chart.caption}
     )
+    keyed = bool(chart.legend or chart.key) or chart.name == "tornado"
+    whole["config"] = deepcopy(CONFIG) | {"legend": {"disable": not keyed}}
     panels = whole.pop("panels")
     # Validation is slow, and altair does it anyway when the chart is shown or saved.
     with alt.utils.schemapi.debug_mode(False):
@@ -38,3 +66,11 @@ def _layers(panel: Spec) -> alt.LayerChart:
     ]
     spec: Spec = panel | {"layer": layers}
     return alt.LayerChart(**spec)
+
+
+def _cleaned(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _cleaned(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_cleaned(item) for item in value]
+    return _SCRIPT_END.sub("<\N{WORD JOINER}", visible(value)) if isinstance(value, str) else value

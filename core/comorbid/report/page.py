@@ -2,15 +2,13 @@
 
 from pathlib import Path
 
-import vl_convert
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
 
 from comorbid.report import graph, vega
 from comorbid.report.answer import answer
-from comorbid.report.blocks import Spec
 from comorbid.report.numbers import number
 from comorbid.report.sections import sections
+from comorbid.report.svg import svg
 from comorbid.report.text import visible
 from comorbid.report.view import View
 
@@ -24,7 +22,7 @@ def page(view: View) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"svg": _svg, "number": number, "kind": lambda x: type(x).__name__}
+    environment.filters |= {"svg": svg, "number": number, "kind": lambda x: type(x).__name__}
     return environment.get_template("page.html").render(
         title=view.title,
         scenario=view.scenario,
@@ -34,9 +32,3 @@ def page(view: View) -> str:
         styles=vega.styles(view.strategies),
         line_height=graph.LINE,
     )
-
-
-def _svg(spec: Spec) -> Markup:
-    """Vega escapes all text and attributes as it writes them."""
-    spec = vega.finished(spec, aria=False, legend={"disable": True}, background="transparent")
-    return Markup(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]))

@@ -59,13 +59,11 @@ def _by_age(outlook: Outlook) -> pl.DataFrame:
 def _pyramid(rows: list[Row], key: Key, order: list[str], widest: float, panels: int) -> Spec:
     sexes = [sex for sex in ("female", "male") if sex in grouped(rows, "sex")]
     sides = {"female": "← Female", "male": "Male →"}
-    x = plots.quantity(
-        "from", "  |  ".join(map(sides.__getitem__, sexes)), [widest], "abs(datum.value)"
-    )
+    x = plots.quantity("from", "  |  ".join(map(sides.__getitem__, sexes)), [widest], unsigned=True)
     x["scale"] = {"domain": [-widest * ("female" in sexes), widest * ("male" in sexes)]}
     y = vega.category("age", order)
     y["scale"]["paddingInner"] = 0.12
-    bars = vega.layer(rows, {"type": "bar"}, x=x, x2={"field": "to"}, y=y, **plots.coloured(key))
+    bars = vega.layer(rows, {"type": "bar"}, x=x, x2={"field": "to"}, y=y, **vega.coloured(key))
     width, title = min(plots.size(panels)[0], 400), str(rows[0]["year"])
     return vega.panel(bars, vega.rule("x", 0), width=width, height=15 * len(order), title=title)
 

@@ -9,7 +9,6 @@ from comorbid.report.text import shortened
 from comorbid.report.view import Row
 
 _SIZES = {1: (vega.WIDTH, 240), 2: (330, 190), 3: (195, 140)}  # by the panels across the page
-_SHORT = "replace(replace(format({}, '~s'), 'G', 'bn'), 'T', 'tn')"
 _DRAWN = "year", "measure", "value", "low", "high"
 
 
@@ -24,24 +23,11 @@ def unit(outlook: Outlook, measure: str, change: bool = False) -> str:
     return f"Extra {noun}" if change else noun[0].upper() + noun[1:]
 
 
-def quantity(field: str, title: str, values: Iterable[float], label: str = "datum.value") -> Spec:
+def quantity(field: str, title: str, values: Iterable[float], unsigned: bool = False) -> Spec:
     spec, values = vega.amount(field, title), list(values)
     large = max(map(abs, values), default=0) >= 1e4
-    spec["axis"] |= {"tickCount": 4}
-    spec["axis"]["labelExpr"] = _SHORT.format(label) if large else f"format({label}, ',~f')"
+    spec["axis"] |= {"tickCount": 4, "labelExpr": vega.label_expression(large, unsigned)}
     return spec
-
-
-def coloured(key: Key, dashed: bool = False) -> Spec:
-    colours, dashes = zip(*key.values(), strict=True)
-    field = {"field": "series", "type": "nominal", "title": None}
-    return {
-        channel: field | {"scale": {"domain": list(key), "range": list(values)}}
-        for channel, values in {
-            "color": colours,
-            **({"strokeDash": dashes} if dashed else {}),
-        }.items()
-    }
 
 
 def pair(first: str, second: str) -> Key:
@@ -63,7 +49,7 @@ def over_time(
         for label, own in series.items()
         for row in own
     ]
-    style = coloured(key, True) if key else vega.by_strategy(outlook.view.strategies, True)
+    style = vega.coloured(key, True) if key else vega.by_strategy(outlook.view.strategies, True)
     alone = outlook.start == outlook.end
     span = [outlook.start - alone, outlook.end + alone]
     x = vega.amount("year", "", "d", domain=span, nice=False, zero=False)

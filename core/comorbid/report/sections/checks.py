@@ -69,8 +69,7 @@ def _settling(
     colour = vega.styles(view.strategies)[view.featured][0]
     x = vega.amount("people", "People simulated", "~s", type="log", domain=[min(sizes), max(sizes)])
     x["scale"]["nice"], x["axis"]["grid"] = False, False
-    if len(tens := [10**i for i in range(13) if min(sizes) <= 10**i <= max(sizes)]) > 1:
-        x["axis"]["values"] = tens
+    x["axis"]["values"] = _round_sizes(min(sizes), max(sizes))
     y = vega.amount("mean", view.heading(outcome, bool(view.others), "per person"), zero=False)
     layers = []
     for rows, dash in ((plain, [5, 3]), (main, [1, 0])):
@@ -82,6 +81,15 @@ def _settling(
         ]
     dot = {"type": "circle", "color": colour, "opacity": 1}
     return vega.panel(*layers, vega.layer(main[-1:], dot, x=x, y=y), width=290, height=190)
+
+
+def _round_sizes(least: int, most: int) -> list[int]:
+    """The roundest numbers of which at least two are in the range."""
+    for factors in ((1,), (1, 2, 5)):
+        sizes = [k * 10**i for i in range(13) for k in factors if least <= k * 10**i <= most]
+        if len(sizes) > 1:
+            return sizes
+    return [least, most]
 
 
 def calibration(view: View) -> Iterator[Block]:
