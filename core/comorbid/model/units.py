@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 
 from comorbid.errors import InputError
-from comorbid.model.expression import Expr
+from comorbid.model.expression import ONE, ZERO, Expr
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,32 @@ def expect(e: Expr, wanted: str) -> Expr:
         found in ("rate", "risk") or e.op == "param" or wanted.endswith("_ratio")
     ):
         raise InputError(f"{_names(e)} is {_words(found)}, not {_words(wanted)}. {_REMEDY}")
+    if wanted == "rate" and _is_proportion(e):
+        raise InputError(
+            f"{_names(e)} is a proportion, not a rate. Multiply a rate by it or, if it is the "
+            "share who have the event in some period, convert it with rate_from_risk()."
+        )
     if found in ("risk_ratio", "odds_ratio") and wanted == "rate":
         raise InputError(f"{_names(e)} applies {_words(found)} to a rate. {_REMEDY}")
     if found in ("hazard_ratio", "odds_ratio") and wanted == "risk":
         raise InputError(f"{_names(e)} multiplies a risk by {_words(found)}. {_REMEDY}")
     return e
+
+
+def _is_proportion(e: Expr) -> bool:
+    """Whether it is made of proportions and ratios alone. Any other number could be a rate."""
+    waiting, seen, units = [e], {e}, set()
+    while waiting:
+        part = waiting.pop()
+        if part.op == "param":
+            units.add(part.value[1])
+        elif part.op in ("mul", "add", "sub", "min", "max", "where", "bounded"):
+            values = set(part.args[1:] if part.op == "where" else part.args) - seen
+            waiting += values
+            seen |= values
+        elif part is not ZERO and part is not ONE:
+            return False
+    return units - {"hazard_ratio", "risk_ratio"} == {"proportion"}
 
 
 def _words(unit: str | None) -> str:
