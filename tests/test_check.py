@@ -174,6 +174,43 @@ def test_unused_parameters_and_mixed_price_years(folder):
     bad = plugin(a=priced(2012, True), b=priced(2020, False))
     unused, years = found(folder, text, "warning", plugins=[bad])
     assert "uses b.fee," in unused and "(a 2012, b 2020)" in years
+    restated = {"b.parameters.prices.year": 2012}
+    assert found(folder, text, "warning", plugins=[bad], overrides=restated) == [unused]
+
+
+@pytest.mark.parametrize("name", ["four-hearts", "barton-2011"])
+def test_the_bundled_studies_with_most_to_explain_are_clean(name):
+    assert not comorbid.check(name).rows()
+
+
+def test_a_parameter_for_tables_is_unused_if_it_is_set_and_there_are_none():
+    changes = {"heart.life_expectancy": 10}
+    assert not comorbid.check("barton-2011", overrides=changes).rows()
+    [warning] = comorbid.check("barton-2011", overrides=changes | {"tables": []})["message"]
+    assert "uses heart.life_expectancy, so" in warning
+
+
+def test_it_reads_a_projections_entrants(folder):
+    [error] = found(folder, STUDY + '[projection]\nentrants = "bad.csv"')
+    assert error.startswith("bad.csv: row 2")
+
+
+@pytest.mark.parametrize(
+    ("rate", "refused"),
+    [
+        (lambda share, drug: share, True),
+        (lambda share, drug: comorbid.when(drug.on, share, 0) * (1 - share), True),
+        (lambda share, drug: 0.2 * share, False),
+        (lambda share, drug: comorbid.rate_from_risk(share), False),
+    ],
+)
+def test_a_proportion_is_not_a_rate(folder, rate, refused):
+    def declare(d):
+        share = d.parameter("share", d.settings["share"], unit="proportion")
+        d.event("fall", rate=rate(share, d.treatment("drug")))
+
+    errors = found(folder, STUDY + "[diseases.x]\nshare = 0.1", plugins=[plugin(x=declare)])
+    assert ["is a proportion, not a rate" in x for x in errors] == [True] * refused, errors
 
 
 def test_deaths_counted_twice(folder):

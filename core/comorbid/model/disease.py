@@ -73,6 +73,7 @@ class Disease:
         self._country: str | None = None
         self._prices: tuple[str, int | None] | None = None
         self._parameters: dict[str, Parameter] = {}
+        self._for_tables: set[str] = set()
         self._joints: dict[str, Setting] = {}
         self._variables: dict[str, Expr] = {}
         self._states: dict[str, tuple[str, ...]] = {}
@@ -119,6 +120,13 @@ class Disease:
             parameter = replace(read_parameter(override, full, parameter.unit), basis="overridden")
         self._parameters[full] = parameter
         return parameter.expr
+
+    def for_tables(self, *parameters: Value) -> None:
+        """State that these parameters are read by the plugin's own tables, and by no formula."""
+        for parameter in map(expr, parameters):
+            if parameter.op != "param":
+                raise InputError("for_tables takes parameters, as in d.for_tables(p.some_name).")
+            self._for_tables.add(parameter.name)
 
     def given(self, parameter: str) -> Setting | None:
         """Where the study sets a parameter, if it does: what nobody asked for can be left out."""

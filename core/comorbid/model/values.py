@@ -88,7 +88,9 @@ def check_coverage(parameter: Parameter, population: Population) -> None:
     for sex in population.sexes:
         if np.isnan(table.values[sex]).all():
             raise LocatedError(
-                f"{place} has no rows for {SEXES[sex]}s. Add them, or set population.sex."
+                f"{place} has no rows for {SEXES[sex]}s. Add them, or set population.sex. If a "
+                "title or note names one sex but the table is for both, say so, as in "
+                f'sexes = {{ {("men", "women")[sex]} = "both" }}.'
             )
     if table.years and (population.year is None or population.year < table.years[0]):
         raise LocatedError(
@@ -140,7 +142,13 @@ def _file_for_each_sex(setting: Setting, spec: _Described, unit: str, life_table
             f"{female.origin} and {male.origin} have different ages or years. Give both the same."
         )
     values = np.stack([female.values[0], male.values[1]])
-    return Table(values, female.ages, female.years, f"{female.origin} and {male.origin}")
+    if len(signs := {table.currency for table in tables} - {""}) > 1:
+        raise setting.error(
+            f"{female.origin} is in {female.currency}, and {male.origin} in {male.currency}. "
+            "Write them alike."
+        )
+    origin = f"{female.origin} and {male.origin}"
+    return Table(values, female.ages, female.years, origin, currency="".join(signs))
 
 
 def _inline_table(setting: Setting, spec: _Described, unit: str) -> Table:

@@ -15,7 +15,7 @@ from comorbid.model.model import Model
 from comorbid.model.settings import Setting
 from comorbid.model.values import check_coverage
 from comorbid.study.calendar import read_rollouts, with_trends
-from comorbid.study.currency import read_exchange
+from comorbid.study.currency import price_years, read_exchange
 from comorbid.study.declaring import declare, finished
 from comorbid.study.listing import check_conditions
 from comorbid.study.mortality import mortality_warnings
@@ -46,6 +46,7 @@ class Assembly:
     warnings: tuple[str, ...]
     people: People
     countries: Mapping[str, str]  # where each disease's inputs are for
+    for_tables: frozenset[str]  # the parameters that only a plugin's tables read
 
 
 def assemble(
@@ -111,7 +112,7 @@ def assemble(
         model,
         {name: _treatments(root["strategies"][name], model) for name in spec.strategies},
         currency,
-        {key: b._prices[1] for key, b in builders.items() if b._prices and b._prices[1]},
+        price_years(root["diseases"], builders),
         shortfall,
         {name: joint for b in builders.values() for name, joint in b._joints.items()},
         (
@@ -124,6 +125,7 @@ def assemble(
         ),
         people,
         {key: builder._country for key, builder in builders.items() if builder._country},
+        frozenset(name for builder in builders.values() for name in builder._for_tables),
     )
 
 

@@ -15,6 +15,7 @@ from comorbid.study.accounts import flows
 from comorbid.study.aside import Remainder
 from comorbid.study.inputs import read_inputs
 from comorbid.study.overrides import apply_overrides, apply_scenario
+from comorbid.study.projection.entrants import read_entrants
 from comorbid.study.schema import NUMBERED
 from comorbid.study.setup import Setup, Source
 from comorbid.study.suspicions import deaths_added, in_diseases
@@ -105,6 +106,7 @@ class _Search:
         try:
             setup = Setup(replace(self._source, file=left.root(), scenario=None, overrides={}))
             _bind(setup)
+            read_entrants(setup.root, setup.assembly.people.population)
             # Its patterns could match what is set aside.
             whole = not any(map(left.touched, ("population", "economics", "diseases", *NUMBERED)))
             notes = _input_warnings(setup) if whole else []

@@ -1,12 +1,17 @@
-"""Settle a study's currency."""
+"""Settle a study's currency, and the price year of each disease."""
 
 from collections.abc import Mapping
 
 from comorbid.model.disease import Disease
-from comorbid.model.parameters import Parameter
-from comorbid.model.settings import Setting
+from comorbid.model.parameters import Parameter, Table
+from comorbid.model.settings import LocatedError, Schema, Setting
 from comorbid.model.values import read_parameter
+from comorbid.study.reading.currency import differ
 from comorbid.study.schema import StudySpec
+
+
+class _Restated(Schema):
+    year: int
 
 
 def read_exchange(
@@ -37,4 +42,32 @@ def read_exchange(
         rates[name] = read_parameter(setting["exchange"][name], f"exchange#{name}", "amount")
         if rates[name].value == 0:
             raise setting["exchange"][name].error("an exchange rate is above 0. Correct it.")
+    _check_tables(currency, builders)
     return currency, rates
+
+
+def price_years(diseases: Setting, builders: Mapping[str, Disease]) -> dict[str, int]:
+    """Each plugin's own, unless the study says that it has converted the costs to another."""
+    years = {}
+    for key, builder in builders.items():
+        if (restated := diseases[key]["parameters"]["prices"]).data is not None:
+            years[key] = restated.parse(_Restated).year
+        elif builder._prices and builder._prices[1]:
+            years[key] = builder._prices[1]
+    return years
+
+
+def _check_tables(currency: str | None, builders: Mapping[str, Disease]) -> None:
+    """Where nothing names a currency, tables of costs must at least agree with each other."""
+    common = (currency, "the study") if currency else None
+    for key, builder in builders.items():
+        for parameter in builder._parameters.values():
+            if not (isinstance(table := parameter.value, Table) and table.currency):
+                continue
+            common = common or (table.currency, table.origin)
+            wanted, whose = (builder._prices[0], key) if builder._prices else common
+            if differ(table.currency, wanted):
+                raise LocatedError(
+                    f"{parameter.location}: {table.origin} is in {table.currency}, and {whose} in "
+                    f'{wanted}. Convert it with `times`, and say so with currency = "{wanted}".'
+                )

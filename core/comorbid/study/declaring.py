@@ -52,7 +52,7 @@ def declare(
         raise setting[name].error(f"unknown key. {suggest(name, ['plugin', 'parameters'])}")
     known = [name.partition(".")[2] for name in builder._parameters]
     for name in overrides.data or ():
-        if name not in known:
+        if name not in (*known, "prices"):
             raise overrides[name].error(f"the plugin has no such parameter. {suggest(name, known)}")
     return builder
 

@@ -13,7 +13,12 @@ def in_diseases(setup: Setup, keys: Collection[str]) -> Iterator[str]:
     model, years = setup.assembly.model, setup.assembly.price_years
     written = [e for disease in model.diseases.values() for e in disease.expressions()]
     read = {e.name for e in walk(*written) if e.op == "param"}
-    tables = ", unless it is only for the study's `tables`" * bool(setup.tables)
+    # What is only for tables is idle if the study sets it, and then asks for none.
+    read |= {
+        name
+        for name in setup.assembly.for_tables
+        if setup.tables or model.parameters[name].basis != "overridden"
+    }
     for key, structure in outline(model).items():
         if key not in keys:
             continue
@@ -35,14 +40,15 @@ def in_diseases(setup: Setup, keys: Collection[str]) -> Iterator[str]:
         if unused := [p.label for p in own if p.name not in read]:
             yield (
                 f"{place}: nothing in the model uses {', '.join(unused)}, so no value given there "
-                f"changes a life. Check the disease's formulas and settings{tables}."
+                "changes a life. Check the disease's formulas and settings."
             )
     priced = {key: year for key, year in years.items() if key in keys}
     if len(set(priced.values())) > 1:
         each = ", ".join(f"{key} {year}" for key, year in priced.items())
         yield (
             f"{setup.root['diseases'].location}: costs of different price years are added together "
-            f"({each}), with no inflation. Convert them to one year."
+            f"({each}), with no inflation. Convert them to one year, and state it as a "
+            "disease's parameters.prices.year."
         )
 
 

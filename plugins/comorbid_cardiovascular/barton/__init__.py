@@ -34,6 +34,7 @@ def declare(d: Disease) -> None:
     for name in ("ten_year_risk", "programme_years", *(f"risk_at_{x}" for x in risk.AGES)):
         if p[name].varies:
             raise InputError(f"{name} cannot vary by age or year. Give a number, or one by sex.")
+    d.for_tables(p.life_expectancy, p.other_cause_risk, p.eligible_population)
     shares = events.shares(p)
 
     # The stage is the first event.

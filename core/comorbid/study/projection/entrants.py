@@ -21,11 +21,13 @@ _LEFT_OUT = 0.005  # of the population
 _AGE, _SPREAD = 2, 3
 
 
-def read_intake(root: Setting, people: People, size: int, years: int) -> tuple[Intake, list[str]]:
-    """With its warnings."""
+def read_intake(
+    root: Setting, people: People, given: Parameter | None, size: int, years: int
+) -> tuple[Intake, list[str]]:
+    """With its warnings. `given` is what `read_entrants` found."""
     setting, population = root["projection"], people.population
     lowest = float(people.ages[0]) if population.exact_age is None else population.exact_age
-    counts, given = _counts(people), read_entrants(root, population)
+    counts = _counts(people)
     _check(root, people, counts)
     if population.exact_age is not None:
         kinds = _in_step(population, counts or {0: population.shares * size}, years)

@@ -37,7 +37,9 @@ def project(
             f"draws: {draws:,} is more than can be kept. Ask for {_MOST_DRAWS:,} at most."
         )
     setup = Setup(closed.source, years[-1])
-    intake, notes = read_intake(setup.root, setup.assembly.people, setup.people, len(years))
+    people = setup.assembly.people
+    entrants = read_entrants(setup.root, people.population)
+    intake, notes = read_intake(setup.root, people, entrants, setup.people, len(years))
     sample = Crowd.sample(intake, setup.spec.linking.sample, key(setup.spec.seed, 0, "calibration"))
     frame = Frame([*setup.strategies], years, setup.assembly.model.population.sexes)
     projector = Projector(
@@ -73,8 +75,8 @@ def project(
     ]
     found.tables = {"summary": [], "increments": [], "frontier": []}
     found.tables["calibration"] = [*map(dict, own), *deaths.rows(years[0])]
-    entrants = filter(None, [read_entrants(setup.root, link.linked.population)])
-    found.tables["parameters"] = [*parameter_rows([*link.linked.parameters.values(), *entrants])]
+    inputs = [*link.linked.parameters.values(), *filter(None, [entrants])]
+    found.tables["parameters"] = [*parameter_rows(inputs)]
     found.manifest["projection"] = {
         "years": [years[0], years[-1]],
         "starting_population": intake.starting,

@@ -1,0 +1,75 @@
+"""A list of people takes the reader's settings, and a projection reads its entrants once."""
+
+import pytest
+
+from comorbid import InputError
+from comorbid.model.settings import Setting
+from comorbid.study.files import Reader
+from comorbid.study.listing import read_listing
+from support import study
+from test_reading import parquet, workbook
+
+ROWS = [
+    ["Alter", "sex", "n", "wave", "CHD"],
+    [60, 2, 1.5, 1, 1],
+    [70, 1, 2, 1, 0],
+    [80, 1, 9, 2, 0],
+]
+SETTINGS = {
+    "value": "p",
+    "headings": {"Alter": "age", "n": "weight", "CHD": "Heart.any"},
+    "sexes": {"1": "male", "2": "female"},
+    "where": {"wave": 1},
+}
+
+
+def listing(folder, content, settings):
+    (folder / "p").write_bytes(content)
+    return read_listing(Setting(settings, folder / "study.toml", Reader(folder)))
+
+
+@pytest.mark.parametrize(
+    ("content", "more"),
+    [
+        (workbook(A=ROWS[:2], B=[["In thousands"], *ROWS]), {"sheet": "B", "times": 1000}),
+        (b"Alter,sex,n,wave,CHD\n60,2,1.500,1,1\n70,1,2.000,1,0\n80,1,9,2,0", {"decimal": ","}),
+        (parquet(Alter=[60, 70], sex=[2.0, 1], n=[1500, 2000], wave=[1, 1], CHD=[1, 0]), {}),
+    ],
+    ids=["xlsx", "csv", "parquet"],
+)
+def test_settings(tmp_path, content, more):
+    found = listing(tmp_path, content, SETTINGS | more)
+    people = found.listed
+    assert (people.ages.tolist(), people.sexes.tolist()) == ([60, 70], [0, 1])
+    assert (people.weights.tolist(), people.present.tolist()) == ([1500, 2000], [1, 0])
+    assert people.conditions == ("Heart.any",) and not found.warnings
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ("p", "Choose one with sheet ="),
+        ({"value": "p", "shet": "A"}, 'Did you mean "sheet"'),
+        ({"value": "p", "column": "n"}, "no use for this"),
+        (SETTINGS | {"sheet": "A", "sexes": {}}, 'row 2: the sex "2".* sexes ='),
+        (5, "give a file's name"),
+    ],
+)
+def test_refusals(tmp_path, settings, message):
+    with pytest.raises(InputError, match=message):
+        listing(tmp_path, workbook(A=ROWS, B=ROWS), settings)
+
+
+def test_a_projection_reads_its_entrants_once(tmp_path, monkeypatch):
+    (tmp_path / "p").write_text("age,sex\n60,1")
+    (tmp_path / "new").write_text("year,people\n2020,1")
+    text = """
+        population = { year = 2020, life_table = 0.1, size = 10 }
+        projection.entrants = "new"
+        diseases.a = { plugin = "multistate", states.well = {} }
+    """
+    people = {"population.people": {"value": "p", "sexes": {"1": "male"}}}
+    loaded, read, table = study(tmp_path, text, overrides=people), [], Reader.table
+    monkeypatch.setattr(Reader, "table", lambda *given: read.append(given[1].name) or table(*given))
+    assert "projection.entrants" in loaded.project(2021).parameters["parameter"]
+    assert read == ["new"]
