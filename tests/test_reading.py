@@ -1,6 +1,7 @@
 """Tables as people have them: each gives the clean table, or an error that says what to do."""
 
 from datetime import date
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
@@ -101,6 +102,7 @@ def test_spellings_of_ages(labels):
         (("£1,234.50", "-£1,000", "£\u22125"), {}, [1234.5, -1000, -5]),
         (("1.234,5 €", "1.000 €"), {}, [1234.5, 1000]),
         (("1\xa0234", "1'234'567", "1,23,456"), {}, [1234, 1234567, 123456]),
+        (("£1,200", "£950"), {}, [1200, 950]),
         (("1,234", "0,5"), {}, [1.234, 0.5]),
         (("1,234", "1,234,567"), {}, [1234, 1234567]),
         (("1,234",), {"decimal": "."}, [1234]),
@@ -253,6 +255,48 @@ def test_hmd_death_rates():
     assert read(text, life_table=True, where={"year": 2020}) == WANTED
 
 
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Exland, Death rates (period 1x1), \tLast modified: 26 Sep 2017;  Methods Protocol: v6",
+        "Exland, Death rates (period 1x1)     Last modified: 16-Aug-2011, MPv5 (May07)",
+    ],
+)
+def test_hmd_death_rates_with_nobody_at_the_oldest_age(title):
+    rows = [(1990, 109, "0.500000"), (1990, "110+", "."), (1991, 109, 0.5), (1991, "110+", 6)]
+    text = f"{title}\n\n  Year          Age             Female            Male           Total\n"
+    text += "".join(f"  {y} {age:>12} {0.25:>20f} {male:>15} {0.3:>15f}\n" for y, age, male in rows)
+    assert read(text, life_table=True, where={"year": 1991})[2] == [[[0.25, 0.25]], [[0.5, 6]]]
+    with pytest.raises(InputError, match=r'row 5: "\." in the column "mx male"'):
+        read(text, life_table=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (
+            "population_group_id,population_group_name,measure_id,measure_name,location_id,"
+            "location_name,sex_id,sex_name,age_id,age_name,cause_id,cause_name,metric_id,"
+            "metric_name,year,val,upper,lower",
+            "1,All Population,1,Deaths,9,Exland,1,{0},9,{1},7,Falls,3,Rate,2023,{2},9,1",
+        ),
+        (
+            "measure,location,sex,age,cause,metric,year,val,upper,lower",
+            "Deaths,Exland,{0},{1},Falls,Rate,2023,{2},9,1",
+        ),
+        (
+            "\ufeffPopulation Group,Measure,Metric,Cause,Location,Age,Sex,Year,Value,Upper,Lower",
+            'All Population,Deaths,Rate,Falls,Exland,{1},{0}s,2023,"{2:,.2f}",9.00,1.00',
+        ),
+    ],
+    ids=["ids and names", "names", "table view"],
+)
+def test_the_layouts_of_gbd_exports(header, row):
+    labels = "<1 year", "12-23 months", "2-4 years", "5-94 years", "95+ years", "All ages"
+    rows = (row.format(sex, age, 1250.0) for sex in ("Male", "Female") for age in labels)
+    assert read("\n".join([header, *rows])) == ((0, 1, 2, 5, 95), (2023,), [[[0.0125] * 5]] * 2)
+
+
 def test_a_gbd_export():
     text = (
         "measure_id,measure_name,location_id,location_name,sex_id,sex_name,age_id,age_name,"
@@ -303,6 +347,23 @@ def test_the_ons_population_estimates():
     assert np.array(counts)[:, -1].sum(axis=1).tolist() == np.ravel(totals).tolist()
     with pytest.raises(InputError, match=r"thousands.* times ="):
         read(raw, "amount", sheet="Table 2", where={"year": 1960})
+
+
+def test_ons_estimates_that_change_their_unit_or_their_bands():
+    counts = partial(read, outside("ukpopulationestimates18382022.xlsx"), "amount")
+    with pytest.raises(InputError, match="Give per = 1"):
+        counts(sheet="Table 2", where={"year": 1970})
+    with pytest.raises(InputError, match=r"1964 and 1965 differ 1,00\d times"):
+        counts(sheet="Table 2", times=1000)
+    assert counts(sheet="Table 2", times=1000, where={"year": [1963, 1964]})[1] == (1963, 1964)
+    with pytest.raises(InputError, match=r"where\.age"):
+        counts(sheet="Table 8", times=1000, where={"year": 1950})
+    bands = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
+    parts, whole = (
+        np.sum(counts(sheet="Table 8", times=1000, where={"year": 1950, "age": age})[2])
+        for age in (bands, "All Ages")
+    )
+    assert parts == pytest.approx(whole, abs=500 * 38)  # each is rounded to a thousand
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

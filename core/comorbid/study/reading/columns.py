@@ -12,7 +12,8 @@ from comorbid.study.reading.header import KEYS, NOTES, Body, no_age
 from comorbid.study.reading.sexes import BOTH, BOTH_SEXES, FEMALE, MALE, Sexes
 
 _YEAR = re.compile(r"(mid[- ]?)?(1[6-9]|2[01])\d\d(\.0)?")
-_OF_DEATH = re.compile(r"([mq])\(x\)|(death|mortality) rates?")
+_NOTATION = re.compile(r"(?<![a-z])([mq])\(x\)")
+_OF_DEATH = re.compile(r"(death|mortality) rates?")
 
 
 class Column(NamedTuple):
@@ -28,7 +29,7 @@ def value_columns(
 ) -> list[Column]:
     """One, or one for each sex, or one for each year."""
     column, sexes = options.column, Sexes(options.sexes)
-    headings = _under_sexes(body, sexes)
+    headings = _under_sexes(body, sexes, column)
     others = [Column(i, h, h) for i, h in enumerate(headings) if h and h not in KEYS]
     if column is None:
         others = [other for other in others if not NOTES.fullmatch(other.heading)] or others
@@ -38,8 +39,7 @@ def value_columns(
         named = {sexes.of_label(other.heading) for other in others}
         if None in named or named == {BOTH}:
             raise no_age(body.written)
-    if life_table:
-        others = [other._replace(measure=_as_life_table(other.heading)) for other in others]
+    others = [other._replace(measure=_measure(other.heading, life_table)) for other in others]
     chosen = _choose(others, headings, column, life_table, sexes)
     counts = Counter(headings)
     for heading in (*KEYS, *(found.heading for found in chosen)):
@@ -63,8 +63,9 @@ def in_years(columns: list[Column], wanted: object) -> list[Column]:
     return chosen if isinstance(wanted, list) else [chosen[0]._replace(year=None)]
 
 
-def _as_life_table(heading: str) -> str:
-    return _OF_DEATH.sub(lambda found: f"{found[1] or 'm'}x", heading)
+def _measure(heading: str, life_table: bool) -> str:
+    heading = _NOTATION.sub(r"\1x", heading)
+    return _OF_DEATH.sub("mx", heading) if life_table else heading
 
 
 def _choose(
@@ -75,7 +76,7 @@ def _choose(
     if column is not None:
         if (name := plain(column)) in names:
             paired = (one for pair in pairs.values() for one in pair if one.heading == name)
-            return [names[name]._replace(sex=next((one.sex for one in paired), None))]
+            return [next(paired, names[name])]
         if name in pairs:
             return pairs[name]
         raise InputError(f'there is no column "{column}". {suggest(column, {*names, *pairs})}')
@@ -134,7 +135,7 @@ def _pairs(others: list[Column], sexes: Sexes) -> dict[str, list[Column]]:
     return {k: g for k, g in groups.items() if len(g) == 2 and g[0].sex != g[1].sex}
 
 
-def _under_sexes(body: Body, sexes: Sexes) -> list[str]:
+def _under_sexes(body: Body, sexes: Sexes, column: str | None) -> list[str]:
     """The headings. Where the row above puts a sex over each of its blocks, they take it on."""
     above = body.titles[-1][1] if body.titles else []
     starts = {i: sexes.of_label(text) for i, text in enumerate(above) if text}
@@ -148,7 +149,10 @@ def _under_sexes(body: Body, sexes: Sexes) -> list[str]:
         [(i, h) for i, h in enumerate(headings) if a <= i < b and h and h not in KEYS]
         for a, b in zip([0, *starts], [*starts, len(headings)], strict=True)
     )
-    if before or len({tuple(h for _, h in block) for block in blocks}) > 1:
+    alike = len({tuple(h for _, h in block) for block in blocks}) == 1
+    if not (before or alike) and column and headings.count(plain(column)) == 1:
+        return headings  # that column is for whichever sex is over it
+    if before or not alike:
         raise InputError(
             f"row {body.titles[-1][0]}: it is not clear which columns each sex is over. Put each "
             "over the first of its columns, and give each the same columns."

@@ -7,10 +7,17 @@ from comorbid.study.reading.remarks import Remark
 
 _SCALE = re.compile(r" ?\(?(%|per 1[,. ]?00).*")
 _RISK = re.compile(
-    r"(?<![a-z])((?<!at.)risks?|probabilit(y|ies)|prob|cumulative.incidence)(?![a-z])"
+    r"(?<![a-z])((?<!at.)risks?|probabilit(y|ies)|prob|cumulative.incidence|n?qx)(?![a-z])"
 )
 _RATE = re.compile(r"^[mq]x|(?<![a-z])(rate|hazard)s?(?![a-z])")
-_SURELY_RATE = re.compile(r"mx|hazard|(hazard.|incidence.)?rate")
+_SURVIVAL = r"[lp]\(?x\)?|survival|survivors"
+# Headings that a unit cannot have.
+_NEVER = {
+    "rate": re.compile(_SURVIVAL),
+    "risk": re.compile(rf"mx|hazard|(hazard.|incidence.)?rate|{_SURVIVAL}|[n2-9]qx"),
+    "utility": re.compile(r"disutility|(utility.)?decrement"),
+    "hazard_ratio": re.compile(r"or|odds.ratio|(log|ln)[ _(].*"),
+}
 _FLOW = re.compile(r"incidence|mortality|death|onset|hazard|^[mq]x")
 
 _SHORT = "month|quarter|fortnight|week|day"
@@ -41,8 +48,11 @@ def check_measure(measure: str, remarks: Sequence[Remark], unit: str, life_table
     heading = Remark("heading", _SCALE.sub("", measure))
     if life_table and not heading.text.startswith(("mx", "qx")):
         raise heading.error("could hold rates or risks. Begin its name with mx or qx.")
-    if unit == "risk" and _SURELY_RATE.fullmatch(heading.text):
-        raise heading.error("is used as a risk. Give it as a rate, or rename it with `headings`.")
+    if unit in _NEVER and _NEVER[unit].fullmatch(heading.text):
+        raise heading.error(
+            f"is used as a {unit.replace('_', ' ')}. Convert it or, if it is one, rename it with "
+            "`headings`."
+        )
     if unit != "rate":
         return
     if "prevalence" in heading.text and not _FLOW.search(heading.text):

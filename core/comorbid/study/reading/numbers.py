@@ -72,11 +72,12 @@ def read_numbers(
         )
     chosen = decimal or next(iter(proofs), None)
     texts = []
-    for entry, (readings, _) in zip(entries, numbers, strict=True):
+    for entry, (readings, sign) in zip(entries, numbers, strict=True):
         if len(set(readings.values())) == 1:
             texts.append(next(iter(readings.values())))
             continue
-        implied = "." if point and "." in entry.text else None
+        # Those who write in pounds put commas between thousands.
+        implied = "." if (point if "." in entry.text else sign == "£") else None
         if (chosen is None and implied is None) or (decimal is None and implied and chosen == ","):
             either = " or ".join(sorted(readings.values(), key=Decimal))
             raise entry.error(

@@ -12,7 +12,7 @@ from comorbid.study.reading.header import KEYS, Body
 from comorbid.study.reading.labels import ALL_AGES, OPEN, STANDARDISED, read_bands
 from comorbid.study.reading.numbers import Entry
 from comorbid.study.reading.remarks import Remark
-from comorbid.study.reading.sexes import BOTH, Sexes
+from comorbid.study.reading.sexes import BOTH, BOTH_SEXES, Sexes
 
 Key: TypeAlias = tuple[int, int, int]  # sex, year and age; the year is -1 where there is none
 
@@ -82,6 +82,8 @@ def _in_order(lines: dict[str, int]) -> dict[str, int]:
 
 def _only_sex(body: Body, column: Column, remarks: Sequence[Remark], sexes: Sexes) -> int:
     """The sex of a table that is not divided by sex: the most particular word on it decides."""
+    if column.heading in BOTH_SEXES - {"people", "total"}:  # which may only say what is counted
+        return BOTH
     if (sex := sexes.in_prose(column.heading)) is not None:
         return sex
     for i, heading in enumerate(body.headings):

@@ -43,6 +43,8 @@ def beside(body: Body, used: Collection[int]) -> list[Remark]:
         for text, line in said.items():
             if heading in _SCALES and text not in ("", "1"):
                 found.append(Remark("label", f"per {plain(text)}", line))
+            elif heading.startswith(("source", "ref")):  # such as the Million Women Study
+                found += [Remark("aside", plain(text), line)] * (" per " in f" {plain(text)}")
             elif is_unit or _WORDY.search(text):
                 kind: Literal["label", "aside"] = "label" if is_unit or len(said) == 1 else "aside"
                 found.append(Remark(kind, plain(text), line))

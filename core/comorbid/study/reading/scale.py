@@ -32,16 +32,20 @@ _PERCENT = re.compile(
     r"|\d{4}%"
 )
 _MULTIPLE = re.compile(
-    r"thousand|million|billion|tausend|milliers|(?<![a-z])(?:tusen|tsd|mio)(?![a-z])"
+    r"thousand|million|billion|tausend|milliers|(?<![a-z])(?:tusen|tsd|mio|ths|p_(?:h?t|m)hab)(?![a-z])"
     r"|(?<![\d,.])(?<!\d )000s?\b|(?:[£$€]|gbp |usd |eur )(?:k|m|bn)\b|\(k\)|\bk(?:€|eur|sek|nok)"
     r"|‰|(?<![a-z])[x\xd7*] ?10|\b(?:in|i|en) 1[,. ]?000\b|1,?000s"
 )
-_PER_ANY = re.compile(r"(?<![a-z])per[ _]?(?!1(?![,. ]?\d|[a-z^]))\d")
+_PER_ANY = re.compile(
+    r"(?<![a-z])(?:per|pro|je|pour|por)[ _]?"
+    r"(?!1(?![,. ]?\d|[a-z^])|\d\d?[ _-]?(?:year|month|week|day))\d"
+)
 # Said of a rate or proportion, a power of ten is a scale however it is introduced.
 _POWER = re.compile(
     r"(?<![\d.,])(?:10{0,2}(?:(?:, |[,. '\u2019_])?000)+(?!\d)|10{0,2}[km](?![a-z])|1e[+-]?\d"
     r"|10(?:\^|\*\*|[⁻²³⁴⁵⁶])|100 ?(?:py|person|patient))|lakh|(?<![a-z])pmp(?![a-z])"
 )
+_COUNTS = re.compile(r"((no\.?|number)( of)? )?(cases|deaths|events|people)|counts?|population")
 _ARITHMETIC = Context(prec=60, traps=[])
 
 
@@ -128,6 +132,10 @@ def _declared(
         raise found.error(
             f"speaks of a scale. {remedy if unit in PER_PERSON else _for_totals(top, unit)}"
         )
+    if unit == "rate" and top > 1 and _COUNTS.fullmatch(heading.text):
+        raise heading.error(
+            "looks like counts, and is used as a rate. Choose another `column`, or give `per`."
+        )
     if unit == "rate" and top > _HIGH_RATE:
         warnings.append(f"a rate of {top:g} a year for each person suggests a scale. {remedy}")
     return None
@@ -157,7 +165,8 @@ def _scales(text: str) -> set[int]:
     for plain, raised in _PER_POWER.findall(text):
         found.add(10 ** (int(plain) if plain else "²³⁴⁵⁶".index(raised) + 2))
     for digits, word, people in _PER_NUMBER.findall(text):
-        if digits or len(word) > 2:
+        # After any number but 1, an m could as well be for "male".
+        if digits == "1" if word == "m" else digits or len(word) > 2:
             number = int(re.sub(r"\D", "", digits) or 1) * _WORDS.get(word, 1)
             if number > 10 or people:  # "per 10 years" is a period
                 found.add(number)

@@ -80,11 +80,12 @@ def _text(cell: Any) -> str:
 
 @lru_cache(maxsize=256)
 def _sign(style: str) -> tuple[bool, str]:
-    """Whether a number format multiplies by 100, and the % or currency that it shows."""
+    """Whether a number format multiplies by 100, and the unit that it shows."""
     if "%" in re.sub(r'"[^"]*"|[\\_*].', "", style):
         return True, "%"
     if is_builtin(style):  # its $ stands for the currency of whichever computer opens it
         return False, ""
     shown = re.sub(r"[_*].|\[\$([^\]-]*)[^\]]*\]", lambda found: found[1] or "", style)
-    found = re.search(rf"%|{MONEY}", shown)
+    # A scale is kept so that the cell is refused, and not read without it.
+    found = re.search(rf'%|{MONEY}|‰| per [^"]*', shown)
     return False, found[0] if found else ""
