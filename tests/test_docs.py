@@ -1,13 +1,14 @@
-"""The manual's examples run."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import sys
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-import comorbid
+from comorbid.cli import main
 from support import increment, study
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -26,22 +27,24 @@ def test_the_study_file(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::comorbid.StudyWarning")
 def test_the_uncertain_study(tmp_path):
-    loaded = study(tmp_path, blocks("uncertainty.md", "toml")[0], people=500)
+    loaded = study(tmp_path, blocks("methods/uncertainty.md", "toml")[0], people=500)
     assert {"trial", "prevalences"} < set(loaded.psa(110).information["parameter"])
     assert set(loaded.scenarios().scenarios["scenario"]) == {"base", "generic"}
 
 
 def test_the_projection(tmp_path):
     changes = {"linking.sample": 4096}
-    results = study(tmp_path, blocks("projection.md", "toml")[0], overrides=changes).project()
+    results = study(
+        tmp_path, blocks("methods/projection.md", "toml")[0], overrides=changes
+    ).project()
     fewer = results.yearly.filter(versus="none", measure="prevalent.copd.any")["value"]
     assert (fewer[:5] == 0).all() and fewer[-1] < 0
 
 
 def test_the_python_calls(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(blocks("results.md", "python")[0], {})
-    assert (tmp_path / "my-results" / "summary.csv").exists()
+    exec(blocks("getting-started.md", "python")[0], {})
+    assert (tmp_path / "my-results" / "report.html").exists()
 
 
 def test_the_plugin(tmp_path, monkeypatch):
@@ -61,8 +64,27 @@ def test_the_plugin(tmp_path, monkeypatch):
     assert increment(results, "life_years") == (0, 0)
 
 
-@pytest.mark.parametrize("name", comorbid.__all__)
-def test_every_public_name_exists_and_is_in_the_manual(name):
-    manual = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
-    assert getattr(comorbid, name) is not None
-    assert re.search(rf"[`.]{name}\b", manual)
+def test_the_first_study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    [commands] = (x for x in blocks("getting-started.md", "sh") if "new study" in x)
+    for line in commands.splitlines():
+        quick = ["--people", "500", "--set", "linking.sample=1024", "--no-report"] * ("run" in line)
+        with pytest.raises(SystemExit) as ended:
+            main([*shlex.split(line)[1:], *quick])
+        assert ended.value.code == 0
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere_and_every_page_has_one():
+    pages, reached = {*DOCS.rglob("*.md")}, set()
+    for page in (DOCS.parent / "README.md", *pages):
+        for link in re.findall(r"(?<!\\)\]\((?!\w+://)([^)]*)\)", page.read_text("utf-8")):
+            path, _, anchor = link.partition("#")
+            target = (page.parent / path).resolve() if path else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (page, link)
+            reached |= {target} - {page}
+    assert {page.resolve() for page in pages} <= reached

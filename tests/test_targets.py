@@ -365,7 +365,7 @@ def test_uk_ageing_fits_deaths_to_the_published_table():
 
 
 def test_the_manuals_example(tmp_path):
-    page = (Path(__file__).parents[1] / "docs" / "targets.md").read_text("utf-8")
+    page = (Path(__file__).parents[1] / "docs" / "methods" / "targets.md").read_text("utf-8")
     text = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0]
     results = study(tmp_path, text, overrides=COHORT).run()
     assert results.calibration["residual"].abs().max() < SOLVED

@@ -29,7 +29,7 @@ def test_with_no_trends_prevalence_holds_for_twenty_years(results, disease):
 
 
 def test_the_worked_studys_code_runs(results, tmp_path, monkeypatch):
-    page = (Path(__file__).parents[1] / "docs" / "ageing.md").read_text("utf-8")
+    page = (Path(__file__).parents[1] / "docs" / "models" / "uk-ageing.md").read_text("utf-8")
     monkeypatch.chdir(tmp_path)
     results.save("uk-ageing-results")
     exec(re.search("```python\n(.*?)```", page, re.DOTALL)[1], {})

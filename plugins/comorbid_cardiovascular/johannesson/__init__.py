@@ -1,6 +1,6 @@
 """Primary prevention of coronary heart disease and stroke, from Johannesson 1991.
 
-docs/johannesson.md lists the readings taken where the paper is unclear.
+docs/models/johannesson.md lists the readings taken where the paper is unclear.
 """
 
 from pathlib import Path

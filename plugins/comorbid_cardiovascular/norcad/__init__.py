@@ -1,6 +1,6 @@
 """NorCaD, the Norwegian Cardiovascular Disease Model, from its report of 2008.
 
-docs/norcad.md lists the readings taken where the report is unclear.
+docs/models/norcad.md lists the readings taken where the report is unclear.
 """
 
 from pathlib import Path

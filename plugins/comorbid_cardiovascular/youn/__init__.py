@@ -1,6 +1,6 @@
 """Heart disease and statins, from Appendix 3 of Youn 2019.
 
-docs/heart.md lists the readings taken where the paper is unclear.
+docs/models/youn.md lists the readings taken where the paper is unclear.
 """
 
 from pathlib import Path
