@@ -23,27 +23,27 @@ def when(test: Value, then: Value, otherwise: Value) -> Expr:
     return node("where", condition(test), then, otherwise)
 
 
-def exp(x: Value) -> Expr:
+def exp(x: Value, /) -> Expr:
     """The exponential function."""
     return node("exp", x)
 
 
-def log(x: Value) -> Expr:
+def log(x: Value, /) -> Expr:
     """The natural logarithm."""
     return node("log", x)
 
 
-def minimum(first: Value, *others: Value) -> Expr:
+def minimum(first: Value, /, *others: Value) -> Expr:
     """The smallest of the values."""
     return reduce(lambda a, b: node("min", a, b), others, expr(first))
 
 
-def maximum(first: Value, *others: Value) -> Expr:
+def maximum(first: Value, /, *others: Value) -> Expr:
     """The largest of the values."""
     return reduce(lambda a, b: node("max", a, b), others, expr(first))
 
 
-def bounded(x: Value, low: float, high: float, what: str) -> Expr:
+def bounded(x: Value, /, low: float, high: float, what: str) -> Expr:
     """The value, which is an error outside the limits. `what` says what it should have been."""
     x = expr(x)
     if x.op == "const" and low <= x.value <= high:

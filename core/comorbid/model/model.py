@@ -81,17 +81,17 @@ class Model:
         """Whether any of its prevalence at entry is found from its own events."""
         return any(p.derived for p in self.diseases[disease].prevalences.values())
 
-    def by_age(self, e: Expr) -> Array:
+    def by_age(self, expression: Expr) -> Array:
         """An expression of age, sex and parameters as [sex, age], in the year of entry."""
-        return Grid(self.population, self.values, 1).full(e)[:, 0]
+        return Grid(self.population, self.values, 1).full(expression)[:, 0]
 
     def entry_shares(self, conditions: Sequence[Expr]) -> Array:
         """The share of entrants with each combination: [false or true, ..., sex, age]."""
         return entry_shares(conditions, self.diseases, self.population, self.values)
 
-    def influences(self, e: Expr) -> set[str]:
+    def influences(self, expression: Expr) -> set[str]:
         """The parameters that can change an expression's value, as it is calibrated."""
-        return influences(e, self.diseases.values(), self._everyone()._switches())
+        return influences(expression, self.diseases.values(), self._everyone()._switches())
 
     def with_parameter(self, name: str, setting: Setting, unit: str) -> tuple[Model, Expr]:
         """Add an input that a setting describes, and get a reference to it."""

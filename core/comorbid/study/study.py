@@ -37,11 +37,15 @@ class Study:
     """
 
     def __init__(self, setup: Setup) -> None:
-        self.name = setup.source.name
         self._setup = setup
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {', '.join(self._setup.assembly.model.diseases)}>"
+
+    @property
+    def name(self) -> str:
+        """The example's name, or the file's without its ending."""
+        return self._setup.source.name
 
     @property
     def settings(self) -> dict[str, Any]:
