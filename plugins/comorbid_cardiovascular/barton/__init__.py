@@ -1,6 +1,6 @@
 """First cardiovascular events and their prevention in whole populations, from Barton 2011.
 
-docs/barton.md lists the readings taken where the paper is unclear or in error.
+docs/models/barton.md lists the readings taken where the paper is unclear or in error.
 """
 
 from collections.abc import Mapping
