@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 import comorbid
 from comorbid import InputError
-from comorbid.report.terminal import print_results
+from comorbid.report.terminal.results import print_results
 from reports import HOSTILE, analysed, exact_study, report_of
 from support import study
 

@@ -12,7 +12,7 @@ import pytest
 import comorbid
 from comorbid.report.projection import sheets
 from comorbid.report.projection.amounts import spoken
-from comorbid.report.terminal import print_results
+from comorbid.report.terminal.results import print_results
 from comorbid.report.view import View
 from comorbid.report.workbook import workbook
 from reports import BARE, ODD, TOWN, analysed, projected, report_of, reported

@@ -9,8 +9,8 @@ from typing import Any
 from comorbid.cli.changes import keywords
 from comorbid.cli.options import Options
 from comorbid.errors import InputError, StudyWarning
-from comorbid.report.progress import progress_on_stderr
-from comorbid.report.terminal import print_results
+from comorbid.report.terminal.progress import progress_on_stderr
+from comorbid.report.terminal.results import print_results
 from comorbid.study.folder import (
     CHECKPOINT,
     HISTORIES,
@@ -93,7 +93,7 @@ def _call(study: Study, method: str, options: Options, arguments: dict[str, Any]
 def _show(results: Results, folder: Path, options: Options) -> None:
     try:
         if not options.no_report:
-            from comorbid.report.files import write_report  # slow to import
+            from comorbid.report.files import write_report  # needless with --no-report
 
             write_report(folder)
     except InputError as error:

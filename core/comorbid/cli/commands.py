@@ -146,8 +146,8 @@ def validate(
         every_row: Print every row, and not only the worst of each quantity.
         markdown: Print Markdown.
     """
-    from comorbid.report.progress import progress_on_stderr
-    from comorbid.report.validation import print_validation
+    from comorbid.report.terminal.progress import progress_on_stderr
+    from comorbid.report.terminal.validation import print_validation
     from comorbid.study import validation
 
     with progress_on_stderr() as progress:
@@ -166,7 +166,7 @@ def list_installed(name: str | None = None, /, *, plugin: Texts | None = None) -
         plugin: A Python file of a plugin, to use without installing it. May be repeated.
     """
     from comorbid.cli.plugins import load_plugins
-    from comorbid.report.catalogue import print_catalogue, print_contents
+    from comorbid.report.terminal.catalogue import print_catalogue, print_contents
 
     plugins = load_plugins(plugin or ())
     if name is None:

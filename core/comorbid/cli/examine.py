@@ -2,8 +2,8 @@
 
 from comorbid.cli.changes import keywords
 from comorbid.cli.options import Changes
-from comorbid.report.life import print_trace
-from comorbid.report.problems import print_problems
+from comorbid.report.terminal.life import print_trace
+from comorbid.report.terminal.problems import print_problems
 from comorbid.study.loading import check, load
 
 

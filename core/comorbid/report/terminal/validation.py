@@ -8,8 +8,8 @@ from math import floor, inf, isfinite, log10
 
 import polars as pl
 
-from comorbid.report.columns import columns, say
 from comorbid.report.numbers import number
+from comorbid.report.terminal.columns import columns, say
 from comorbid.report.text import counted, visible
 from comorbid.report.view import Row, grouped
 

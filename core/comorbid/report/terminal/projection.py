@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from comorbid.report.blocks import Table
 from comorbid.report.calendar import calendar
-from comorbid.report.columns import columns, say
 from comorbid.report.projection import findings, tables
 from comorbid.report.projection.outlook import Outlook
+from comorbid.report.terminal.columns import columns, say
 from comorbid.report.text import visible
 from comorbid.report.view import View
 from comorbid.study.results import Results

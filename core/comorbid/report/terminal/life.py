@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from comorbid.report.columns import columns, say
 from comorbid.report.numbers import number
+from comorbid.report.terminal.columns import columns, say
 from comorbid.report.text import visible
 from comorbid.study.trace import HAZARD, PREVALENT
 

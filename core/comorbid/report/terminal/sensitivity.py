@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from comorbid.report.columns import SHOWN, columns, estimates, say
 from comorbid.report.numbers import number, with_error
 from comorbid.report.solver import is_cohort
+from comorbid.report.terminal.columns import SHOWN, columns, estimates, say
 from comorbid.report.words import bar_end
 from comorbid.study.results import Results
 

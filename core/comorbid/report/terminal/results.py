@@ -5,12 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from comorbid.report.columns import SHOWN, columns, estimates, say
 from comorbid.report.numbers import number
 from comorbid.report.plugin_tables import plugin_tables
-from comorbid.report.projection.terminal import print_projection
 from comorbid.report.solver import for_reading, is_cohort, numerical_error
-from comorbid.report.terminal_sensitivity import print_draws, print_scenarios, print_tornado
+from comorbid.report.terminal.columns import SHOWN, columns, estimates, say
+from comorbid.report.terminal.projection import print_projection
+from comorbid.report.terminal.sensitivity import print_draws, print_scenarios, print_tornado
 from comorbid.report.words import STATUS, gap_reading, preamble, shortfalls
 from comorbid.study.results import Results
 

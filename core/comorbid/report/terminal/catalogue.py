@@ -6,7 +6,7 @@ from inspect import getdoc, getmodule
 
 import polars as pl
 
-from comorbid.report.columns import columns
+from comorbid.report.terminal.columns import columns
 from comorbid.report.text import visible
 from comorbid.study.files import Reader
 from comorbid.study.registry import Registry
