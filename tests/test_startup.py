@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from reports import LUNGS, reported
+
 
 def imported(*arguments):
     """The top-level packages that a command imports, in a new process."""
@@ -24,3 +26,9 @@ def imported(*arguments):
 @pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"]])
 def test_help_imports_no_heavy_library(arguments):
     assert not imported(*arguments) & {"numba", "llvmlite", "polars", "dask", "altair"}
+
+
+def test_the_report_starts_no_chart_library():
+    packages = imported("report", reported(LUNGS).folder)
+    assert "xlsxwriter" in packages
+    assert not packages & {"altair", "vl_convert"}

@@ -149,7 +149,7 @@ def test_a_short_range_and_a_single_value_are_labelled_truly():
     """Vega would put a tick at 60.5, and label 18.4 as 18."""
     x = vega.amount("age", "", zero=False, nice=False)
     x["axis"]["tickMinStep"] = 1
-    rows = [{"age": age, "value": 18.4} for age in (60, 61)]
+    rows = [{"age": age, "value": x} for age, x in ((60, 18.4), (61, 18.4 + 4e-15))]
     y = vega.amount("value", zero=False)
     drawing = svg(vega.panel(vega.layer(rows, {"type": "line"}, x=x, y=y)))
     assert [word[0] for word in shapes(drawing)["words"]] == ["18.4", "60", "61"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from comorbid.report.blocks import Table
-from comorbid.report.text import exact
+from comorbid.report.text import extent
 from comorbid.report.view import Row, View
 
 
@@ -47,6 +47,5 @@ def _trend(view: View, label: str, trend: Row) -> str:
 
 
 def _values(view: View, parameter: str) -> str:
-    """From the parameters, which hold what was simulated. A table is given by its range."""
-    values = sorted(set(view.table("parameters", parameter=parameter)["value"]))
-    return " to ".join(map(exact, values[:1] + values[1:][-1:]))
+    """From the parameters, which hold what was simulated."""
+    return extent(view.table("parameters", parameter=parameter)["value"])

@@ -7,8 +7,7 @@ from itertools import pairwise
 from statistics import fmean
 from textwrap import wrap
 
-from rich.cells import cell_len
-
+from comorbid.report.font import text_width
 from comorbid.report.text import visible
 
 LINE = 15
@@ -42,10 +41,6 @@ class Picture:
 
 
 Edge = tuple[Hashable, Hashable, str]  # from, to, kind
-
-
-def text_width(text: str) -> float:
-    return 6.6 * cell_len(text)
 
 
 def draw(nodes: Mapping[Hashable, Node], edges: Iterable[Edge]) -> Picture:

@@ -6,7 +6,7 @@ from typing import Any
 
 import altair as alt
 
-from comorbid.report import vega
+from comorbid.report import font, vega
 from comorbid.report.blocks import Chart, Spec
 from comorbid.report.sections import sections
 from comorbid.report.text import visible
@@ -16,13 +16,13 @@ from comorbid.study.results import Results
 # A notebook puts the whole chart inside a script element, which these would end.
 _SCRIPT_END = re.compile(r"<(?=/script|!--)", re.IGNORECASE)
 CONFIG = {
-    "font": vega.FONT,
+    "font": font.FAMILY,
     "view": {"stroke": None},
     "axis": {
-        "labelFontSize": vega.TEXT_SIZE,
+        "labelFontSize": font.SIZE,
         "labelColor": vega.INK,
         "labelLimit": vega.LABEL_LIMIT,
-        "titleFontSize": vega.TEXT_SIZE,
+        "titleFontSize": font.SIZE,
         "titleFontWeight": "normal",
         "titleColor": vega.INK,
         "titleLimit": vega.WIDTH,
@@ -32,7 +32,7 @@ CONFIG = {
     },
     "axisQuantitative": {"tickCount": vega.TICKS},
     "title": {"fontSize": vega.TITLE_SIZE, "color": vega.INK, "limit": vega.WIDTH},
-    "text": {"fontSize": vega.TEXT_SIZE, "color": vega.INK},
+    "text": {"fontSize": font.SIZE, "color": vega.INK},
     "mark": {"tooltip": True},
 }
 

@@ -6,7 +6,7 @@ from itertools import product
 
 from comorbid.report import vega
 from comorbid.report.blocks import Spec
-from comorbid.report.graph import text_width
+from comorbid.report.font import text_width
 
 Point = tuple[float, float]  # QALYs, cost
 HEIGHT = 340

@@ -53,6 +53,12 @@ def exact(value: float | None) -> str:
     return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def extent(values: Iterable[float]) -> str:
+    """An input's one value, or the range of a table's."""
+    ordered = sorted(set(values))
+    return " to ".join(map(exact, ordered[:1] + ordered[1:][-1:]))
+
+
 def percent(share: float | None) -> str:
     """A share, never rounded to all or none unless it is."""
     if share is None:

@@ -13,8 +13,8 @@ from comorbid.report.text import shortened, visible
 
 WIDTH, HEIGHT = 560, 300
 INK, GREY, BLUE, ORANGE = "#1d2733", "#6b7683", "#0072b2", "#d55e00"
-GRID, FONT = "#e8ebef", "Arial, Helvetica, Liberation Sans, sans-serif"
-TEXT_SIZE, TITLE_SIZE, TITLE_PADDING, LABEL_LIMIT, TICKS = 12, 13, 8, 480, 5
+GRID = "#e8ebef"
+TITLE_SIZE, TITLE_PADDING, LABEL_LIMIT, TICKS = 13, 8, 480, 5
 # Okabe and Ito's colours, then Tol's. No dozen colours are safe alone, so lines differ in dash too.
 _COLOURS = (
     "#555555 #0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #332288 #882255 #999933 #117733 "

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Iterator
 
-import polars as pl
-
 from comorbid.report.answer import answer
 from comorbid.report.excel import Book, Line
 from comorbid.report.plugin_tables import title
@@ -55,8 +53,6 @@ _AFTER_DRAWS = {
     ),
 }
 
-_Sheet = tuple[str, pl.DataFrame, str]  # its name, its table and what it holds
-
 
 def workbook(view: View) -> bytes:
     book = Book("answer")
@@ -85,7 +81,7 @@ def _sheets(view: View) -> Iterator[sheets.Sheet]:
     yield from (*_tables(view), *_draws(view), *_plugin_tables(view))
 
 
-def _tables(view: View) -> Iterator[_Sheet]:
+def _tables(view: View) -> Iterator[sheets.Sheet]:
     described = _ABOUT | (_OF_A_COHORT if view.cohort else {})
     for name in SCHEMAS:
         if name in sheets.ABOUT or (table := view.table(name)).is_empty():
@@ -97,7 +93,7 @@ def _tables(view: View) -> Iterator[_Sheet]:
             yield (name, rows, about) if part == 1 else (f"{name} {part}", rows, "Continued")
 
 
-def _plugin_tables(view: View) -> Iterator[_Sheet]:
+def _plugin_tables(view: View) -> Iterator[sheets.Sheet]:
     """Numbered, since Excel allows a sheet few characters and no name twice."""
     for i, (name, table) in enumerate(view.results.tables.items(), 1):
         sheet = f"{i} {re.sub(r'[^A-Za-z0-9_.-]', '_', name)}"[:28]
@@ -106,7 +102,7 @@ def _plugin_tables(view: View) -> Iterator[_Sheet]:
             yield f"{sheet} {part}", rows, "Continued"
 
 
-def _draws(view: View) -> Iterator[_Sheet]:
+def _draws(view: View) -> Iterator[sheets.Sheet]:
     if (draws := view.results.draws) is None:
         return
     # The inputs follow the outcomes, and are alike for every strategy in a draw.

@@ -84,10 +84,10 @@ def _settling(
 
 
 def _round_sizes(least: int, most: int) -> list[int]:
-    """The roundest numbers of which at least two are in the range."""
-    for factors in ((1,), (1, 2, 5)):
+    """The roundest numbers of which there are enough in the range."""
+    for factors, enough in (((1,), 2), ((1, 2, 5), 3), (range(1, 10), 2)):
         sizes = [k * 10**i for i in range(13) for k in factors if least <= k * 10**i <= most]
-        if len(sizes) > 1:
+        if len(sizes) >= enough:
             return sizes
     return [least, most]
 

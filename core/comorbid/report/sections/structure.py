@@ -7,7 +7,7 @@ from comorbid.model.model import OTHER_DEATH
 from comorbid.report.blocks import Block, Diagram, Fold, Table
 from comorbid.report.graph import Edge, Node, Picture, draw
 from comorbid.report.pathways import Pathways, short
-from comorbid.report.text import exact, listed
+from comorbid.report.text import exact, extent, listed
 from comorbid.report.view import View
 
 _MEASURES = "hazard_ratio", "risk_ratio", "odds_ratio", "share_of_cases"
@@ -100,5 +100,4 @@ def _value(view: View, index: int, key: str) -> str:
     rows = view.rows("parameters", parameter=f"correlations[{index}].{key}")
     if len(rows) == 2 and rows[0]["sex"] != rows[1]["sex"]:
         return ", ".join(f"{exact(row['value'])} {row['sex']}" for row in rows)
-    values = sorted({row["value"] for row in rows})
-    return " to ".join(map(exact, values[:1] + values[1:][-1:]))
+    return extent(row["value"] for row in rows)

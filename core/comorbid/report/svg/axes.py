@@ -6,12 +6,13 @@ from itertools import pairwise, product
 from math import floor, log10
 from typing import NamedTuple
 
-from comorbid.report import vega
-from comorbid.report.svg.canvas import ANCHORS, Canvas, Point, width_of
+from comorbid.report import font, vega
+from comorbid.report.font import text_width
+from comorbid.report.svg.canvas import ANCHORS, Canvas, Point
 from comorbid.report.svg.scales import Bands, Scale
 
 _TICK, _TICK_COLOUR = 5, "#888"
-_HALF = vega.TEXT_SIZE / 2
+_HALF = font.SIZE / 2
 _PREFIXES = "", "k", "M", "G", "T", "P", "E"
 _WORDS = {"G": "bn", "T": "tn"}
 _EXPRESSIONS = {vega.label_expression(*how): how for how in product((False, True), repeat=2)}
@@ -112,14 +113,14 @@ def _below(canvas: Canvas, axis: Axis, ticks: list[Tick]) -> None:
         return "start" if tick.at <= 1 else "end" if tick.at >= canvas.width - 1 else "middle"
 
     def extent(tick: Tick) -> tuple[float, float]:
-        left = tick.at - (width := width_of(tick.label)) * ANCHORS[anchor(tick)]
+        left = tick.at - (width := text_width(tick.label)) * ANCHORS[anchor(tick)]
         return left, left + width
 
     y = canvas.height + _TICK * axis.ticks + axis.labelPadding + _HALF
     for tick in _clear(ticks, extent):
         canvas.text(tick.label, tick.at, y, anchor(tick))
     if axis.title:
-        y += vega.TITLE_PADDING + vega.TEXT_SIZE
+        y += vega.TITLE_PADDING + font.SIZE
         canvas.text(axis.title, canvas.width / 2, y, limit=vega.WIDTH)
 
 

@@ -7,9 +7,9 @@ from math import ceil
 from typing import TypeAlias
 
 from markupsafe import Markup
-from rich.cells import cell_len
 
-from comorbid.report import vega
+from comorbid.report import font, vega
+from comorbid.report.font import text_width
 from comorbid.report.text import visible
 
 Point: TypeAlias = tuple[float, float]  # in pixels, from the plot's top left corner
@@ -18,19 +18,6 @@ Style: TypeAlias = str | float | None
 ANCHORS = {"start": 0, "middle": 0.5, "end": 1}  # the share of a text that is left of its point
 _PADDING = 5
 _BOLDER = 1.08
-# Arial's widths in thousandths of the font's size, which Helvetica and Liberation Sans share.
-_BY_WIDTH = {
-    **{191: "'", 222: "ijl", 260: "|", 278: " !,./:;I[\\]ft\N{NO-BREAK SPACE}", 333: "()-`r{}"},
-    **{355: '"', 389: "*", 469: "^", 500: "Jcksvxyz", 556: "#$£€0123456789?L_abdeghnopqu"},
-    **{584: "+<=>~\N{MINUS SIGN}\N{MULTIPLICATION SIGN}", 611: "FTZ", 667: "&ABEKPSVXY"},
-    **{722: "CDHNRUw", 778: "GOQ", 833: "Mm", 889: "%", 944: "W", 1000: "…←→", 1015: "@"},
-}
-_WIDTHS = {character: width for width, those in _BY_WIDTH.items() for character in those}
-_OTHER = 667  # for each cell that a character takes in a terminal
-
-
-def width_of(text: str, size: float = vega.TEXT_SIZE) -> float:
-    return size * sum(_WIDTHS.get(c) or _OTHER * cell_len(c) for c in text) / 1000
 
 
 class Canvas:
@@ -67,9 +54,9 @@ class Canvas:
         upright: bool = False,
     ) -> None:
         """With the middle of its height at the point, and cut short if wider than the limit."""
-        size = vega.TITLE_SIZE * _BOLDER if title else vega.TEXT_SIZE
+        size = vega.TITLE_SIZE * _BOLDER if title else font.SIZE
         text = _within(visible(text).strip(" "), size, limit)
-        width = width_of(text, size)
+        width = text_width(text, size)
         before, after = width * ANCHORS[anchor], width * (1 - ANCHORS[anchor])
         if upright:
             place = f'transform="translate({x + size / 3:.2f},{y:.2f}) rotate(-90)"'
@@ -92,7 +79,7 @@ class Canvas:
         width, height = left + right, top + bottom
         return Markup(
             f'<svg width="{width}" height="{height}" viewBox="{-left} {-top} {width} {height}" '
-            f'fill="none" font-family="{vega.FONT}" font-size="{vega.TEXT_SIZE}">'
+            f'fill="none" font-family="{font.FAMILY}" font-size="{font.SIZE}">'
             f"{''.join(self._parts)}</svg>"
         )
 
@@ -103,9 +90,9 @@ def _attributes(**style: Style) -> str:
 
 
 def _within(text: str, size: float, limit: float | None) -> str:
-    if limit is None or width_of(text, size) < limit:
+    if limit is None or text_width(text, size) < limit:
         return text
-    room, kept = limit - width_of("…", size), 0
-    while (room := room - width_of(text[kept], size)) > 0:
+    room, kept = limit - text_width("…", size), 0
+    while (room := room - text_width(text[kept], size)) > 0:
         kept += 1
     return f"{text[:kept]}…"

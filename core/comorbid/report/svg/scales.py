@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, floor, log, log10, sqrt
+from math import ceil, floor, isclose, log, log10, sqrt
 from typing import Any, TypeAlias
 
 from comorbid.report.blocks import Spec
@@ -98,6 +98,8 @@ def _continuous(
 ) -> Continuous:
     reached = domain or [*values, *[0] * (zero or not values)]
     low, high = min(reached), max(reached)
+    if isclose(low, high, rel_tol=1e-12):  # rounding error is not worth an axis
+        low = high
     logarithmic = {"linear": False, "log": True}[type]
     if nice and low < high:
         low, high = _rounded(low, high)
