@@ -120,7 +120,7 @@ def test_an_edit_to_a_plugin_file_is_seen_at_once():
         ("absent.py", None, "not a Python file"),
         ("p.py", "x = 1\ndef f(:\n", "SyntaxError: invalid syntax. See p.py, line 2."),
         ("p.py", "\n\nimport json; json.loads('')", "(char 0). See p.py, line 3."),
-        ("p.py", "raise SystemExit(3)", "SystemExit: 3. See p.py, line 1."),
+        ("p.py", "raise SystemExit", "SystemExit. See p.py, line 1."),
         ("p.py", PLUGIN.replace("@hookimpl", ""), "Put @hookimpl above"),
     ],
 )

@@ -472,3 +472,20 @@ def test_workers_and_the_last_year_change_no_digit_and_the_folder_opens(tmp_path
 def test_bad_input_is_refused_with_the_remedy(tmp_path, changes, until, message):
     with pytest.raises(InputError, match=message):
         study(tmp_path, national(size=100) + disease("a", DEADLY), overrides=changes).project(until)
+
+
+@pytest.mark.filterwarnings("ignore::comorbid.StudyWarning")
+def test_a_closed_cohorts_warnings_are_dropped_by_kind_and_not_by_their_words(tmp_path):
+    def declare(d):
+        d.condition("any", d.chance("ill", 0.5))
+        d.warn("The shortfall in staff may exceed the life table's span.")
+
+    text = """
+        population = { size = 100, age = 60, year = 2020, life_table = 0.1 }
+        economics.shortfall = ["a.any"]
+        diseases.a = {}
+    """
+    loaded = study(tmp_path, text, plugins=[plugin(a=declare)])
+    closed, opened = (" ".join(x.warnings) for x in (loaded.run(), loaded.project(2021)))
+    assert "full health" in closed and "full health" not in opened
+    assert "in staff" in closed and "in staff" in opened

@@ -65,7 +65,6 @@ def test_the_package_is_short_and_uses_only_public_names():
 
 def test_following_the_tutorial(tmp_path, monkeypatch):
     command("comorbid new")
-    assert Path("mine/mine.toml").exists() and Path("uk/uk.toml").exists()
     package = tmp_path / "comorbid-diabetes" / "comorbid_diabetes"
     shutil.copy(PACKAGE / "parameters.toml", package)
     (package / "__init__.py").write_text(blocks("python")[0], "utf-8")

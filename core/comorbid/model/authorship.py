@@ -36,7 +36,8 @@ def explained(error: BaseException, package: str) -> str:
     where = _deepest(walk_tb(error.__traceback__), package.partition(".")[0])
     message = str(error).rstrip(".") + "." * (not str(error).endswith("?"))
     arithmetic = isinstance(error, TypeError) and re.search(r"\bExpr\b", message)
-    return f"{kind}{message}{_ARITHMETIC if arithmetic else ''}{where}"
+    said = f"{kind}{message}" if str(error) else f"{type(error).__name__}."
+    return f"{said}{_ARITHMETIC if arithmetic else ''}{where}"
 
 
 def _deepest(frames: Iterable[tuple[FrameType, int]], package: str) -> str:

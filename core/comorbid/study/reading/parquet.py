@@ -28,5 +28,5 @@ def read_columns(raw: bytes) -> list[tuple[pl.Series, bool]]:
 def read_parquet(raw: bytes) -> Grid:
     columns = read_columns(raw)
     texts = [map(Stored if stored else str, column.to_list()) for column, stored in columns]
-    rows = [(i, list(row)) for i, row in enumerate(zip(*texts, strict=True), 1) if any(row)]
+    rows = [(i, row) for i, row in enumerate(zip(*texts, strict=True), 1) if any(row)]
     return Grid([(0, [column.name.strip() for column, _ in columns]), *rows], point=True)

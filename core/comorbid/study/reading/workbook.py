@@ -61,7 +61,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
     total = 0
     for line, row in enumerate(sheet.iter_rows(), 1):
         limits.check_size(line, len(row), total := total + len(row))
-        if any(cells := [_text(cell) for cell in row]):
+        if any(cells := tuple(map(_text, row))):
             yield line, cells
 
 
