@@ -101,6 +101,89 @@ def test_refused_until_a_setting_decides(content, unit, message, options, wanted
     assert read(content, unit, **options).max() == wanted
 
 
+@pytest.mark.parametrize(
+    "heading",
+    [
+        *("cost pcm", "Cost PMPM", "cost_month", "Cost (month)", "Cost/mo", "Cost per wk"),
+        *("Cost a month", "Cost per bed day", "Cost (6 months)", "cost_6m", "Cost per diem"),
+        *("Semi-annual cost", "Cost (2 years)", "Cost per half year", "Cost in first 30 days"),
+    ],
+)
+def test_another_period_in_a_heading_however_it_is_worded(heading):
+    with pytest.raises(InputError, match="not a year"):
+        read(one(heading), "cost")
+    assert read(one(heading), "cost", times=1).max() == 5
+
+
+def test_a_risk_over_some_years_is_not_to_be_converted_twice():
+    with pytest.raises(InputError, match=r"times = 1 if .* `over`"):
+        read(one("5-year risk", 0.5), "risk")
+
+
+@pytest.mark.parametrize(
+    ("unit", "headings"),
+    [
+        ("rate", ["Hazard ratio", "HR", "rate ratio", "log rate", "ln(rate)"]),
+        ("risk", ["Annual rate", "mortality rate", "Survival probability", "1-year survival"]),
+        ("utility", ["Mean disutility", "EQ-5D decrement", "Utility loss"]),
+        ("hazard_ratio", ["Adjusted OR", "OR (95% CI)", "aOR", "RR", "logHR", "Coefficient"]),
+        ("risk_ratio", ["HR", "Odds ratio"]),
+        ("odds_ratio", ["Relative risk", "adjusted hazard ratio"]),
+    ],
+)
+def test_a_heading_that_contradicts_its_use_among_other_words(unit, headings):
+    for heading in headings:
+        with pytest.raises(InputError, match="is used as"):
+            read(one(heading, 0.5), unit)
+        assert read(one(heading, 0.5), unit, headings={heading: "value"}).max() == 0.5
+
+
+@pytest.mark.parametrize(
+    ("unit", "heading"),
+    [
+        ("rate", "Rate of stroke or MI"),
+        ("rate", "Hazard among survivors"),
+        ("rate", "Rate in those over 65 years"),
+        ("risk", "Case fatality rate"),
+        ("hazard_ratio", "HR for stroke or death"),
+        ("cost", "Annual cost of day care"),
+        ("cost", "Cost (12 months)"),
+    ],
+)
+def test_a_heading_that_only_shares_a_word_with_a_contradiction(unit, heading):
+    assert read(one(heading, 0.5), unit).max() == 0.5
+
+
+@pytest.mark.parametrize("heading", ["Cost (€1,000)", "Cost, 1000 NOK", "Cost (USD 1 000)"])
+def test_thousands_of_a_currency(heading):
+    with pytest.raises(InputError, match="scale"):
+        read(one(heading), "cost")
+
+
+@pytest.mark.parametrize(
+    ("content", "currency"),
+    [
+        (one("Cost (CHF)"), "CHF"),
+        (one("Cost (kr)"), "KR"),
+        (one("Cost (CAD)"), "CAD"),
+        (one("Cost of CAD"), ""),
+        (one(note="Note: converted from US dollars"), ""),
+        (one(title="Converted from 2015 USD to pounds"), "POUNDS"),
+    ],
+)
+def test_the_currency_that_a_file_names(content, currency):
+    assert (
+        parse_table(content.encode(), "t", "cost", TableOptions(), False, []).currency == currency
+    )
+
+
+def test_row_numbers_from_r_or_pandas_are_no_data():
+    numbered = '"","age","rate"\n"1",0,1\n"2",5,2\n"7",10,3'
+    assert read(numbered)[0, 0].tolist() == [1, 2, 3]
+    with pytest.raises(InputError, match="under no heading"):
+        read(numbered.replace('"7"', '"2"'))
+
+
 @pytest.mark.parametrize(("times", "message"), [(12, "`per` too"), (1000, "not a year")])
 def test_a_period_and_a_scale_are_each_settled(times, message):
     content = one("monthly cost (£000)")
@@ -121,6 +204,8 @@ def test_a_period_and_a_scale_are_each_settled(times, message):
         (one(title="Ce tableau donne les taux"), "rate"),
         (one("rate per 1 person-year"), "rate"),
         ("age,rate,source\n0,5,Million Women Study", "rate"),
+        (one("rate per person-year", title="Stroke, by the 28-day definition"), "rate"),
+        ("age,men,women,overall\n0,5,5,4\nOverall,4,4,4", "rate"),
         (one("12-month cost"), "cost"),
         (one("annual cost", title="From monthly returns"), "cost"),
         (one("HR per 10 mmHg"), "hazard_ratio"),

@@ -60,6 +60,15 @@ def test_refusals(tmp_path, settings, message):
         listing(tmp_path, workbook(A=ROWS, B=ROWS), settings)
 
 
+def test_body_weight_is_not_taken_for_a_number_of_people(tmp_path):
+    content = b",age,sex,Height,Weight\n0,60,f,160,70\n1,61,f,170,80\n2,62,f,180,90"
+    with pytest.raises(InputError, match="body weight"):
+        listing(tmp_path, content, "p")
+    for meaning, weights in (("kg", [1, 1, 1]), ("weight", [70, 80, 90])):
+        found = listing(tmp_path, content, {"value": "p", "headings": {"weight": meaning}})
+        assert found.listed.weights.tolist() == weights
+
+
 def test_a_projection_reads_its_entrants_once(tmp_path, monkeypatch):
     (tmp_path / "p").write_text("age,sex\n60,1")
     (tmp_path / "new").write_text("year,people\n2020,1")

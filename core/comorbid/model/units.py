@@ -58,7 +58,7 @@ def _combine(e: Expr, units: list[str | None]) -> str | None:
     if e.op not in ("mul", "add", "sub", "min", "max", "where"):
         return None
     if len(present) > 1:
-        first, second = (_words(unit) for unit in sorted(present))
+        first, second = (in_words(unit) for unit in sorted(present))
         raise InputError(f"{_names(e)} mixes {first} with {second}. {_REMEDY}")
     return next(iter(present), None)
 
@@ -70,16 +70,16 @@ def expect(e: Expr, wanted: str) -> Expr:
     if found not in (None, wanted) and (
         found in ("rate", "risk") or e.op == "param" or wanted.endswith("_ratio")
     ):
-        raise InputError(f"{_names(e)} is {_words(found)}, not {_words(wanted)}. {_REMEDY}")
+        raise InputError(f"{_names(e)} is {in_words(found)}, not {in_words(wanted)}. {_REMEDY}")
     if wanted == "rate" and _is_proportion(e):
         raise InputError(
             f"{_names(e)} is a proportion, not a rate. Multiply a rate by it or, if it is the "
             "share who have the event in some period, convert it with rate_from_risk()."
         )
     if found in ("risk_ratio", "odds_ratio") and wanted == "rate":
-        raise InputError(f"{_names(e)} applies {_words(found)} to a rate. {_REMEDY}")
+        raise InputError(f"{_names(e)} applies {in_words(found)} to a rate. {_REMEDY}")
     if found in ("hazard_ratio", "odds_ratio") and wanted == "risk":
-        raise InputError(f"{_names(e)} multiplies a risk by {_words(found)}. {_REMEDY}")
+        raise InputError(f"{_names(e)} multiplies a risk by {in_words(found)}. {_REMEDY}")
     return e
 
 
@@ -99,7 +99,7 @@ def _is_proportion(e: Expr) -> bool:
     return units - {"hazard_ratio", "risk_ratio"} == {"proportion"}
 
 
-def _words(unit: str | None) -> str:
+def in_words(unit: str | None) -> str:
     return ("an " if unit == "odds_ratio" else "a ") + str(unit).replace("_", " ")
 
 

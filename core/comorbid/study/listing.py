@@ -1,5 +1,6 @@
 """Read a study's own starting population: a row for each person."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -173,6 +174,12 @@ def _frame(
                 f'there is no column "{needed}" among {", ".join(header)[:80]}. Add it, or say '
                 f'which it is with headings = {{ "its name" = "{needed}" }}.'
             )
+    body_size = any(re.match(r"height|bmi", heading) for heading in table)
+    if body_size and "weight" in table and "weight" not in map(plain, renamed.values()):
+        raise InputError(
+            'the column "weight" could be body weight. If so, set it aside with headings = '
+            '{ weight = "kg" }; if it is how many people a row stands for, give weight = "weight".'
+        )
     if lines.is_empty():
         raise InputError("there are no people. Give a row for each.")
     return pl.DataFrame(table)

@@ -16,10 +16,13 @@ _SIGNS = {
     "KR": "NOK SEK DKK ISK",
 }
 _NAMES = {"POUNDS": "GBP EGP", "EURO": "EUR", "EUROS": "EUR", "DOLLARS": _DOLLARS}
-# In a heading, CAD is as likely to be coronary artery disease.
+_CODES = "gbp|usd|eur|nok|sek|dkk|aud|nzd|chf|jpy|cny|inr|krw|pln|czk|huf|zar|brl|mxn|sgd|hkd|thb"
+# CAD is as likely to be coronary artery disease, unless it is the unit of a cost.
 _IN_TEXT = re.compile(
-    r"us\$|[£$€¥₹]|(?<![a-z])(?:gbp|usd|eur|nok|sek|dkk|aud|pounds|euros?|dollars)(?![a-z])"
+    rf"us\$|[£$€¥₹]|(?<![a-z])(?:{_CODES}|kr|pounds|euros?|dollars)(?![a-z])"
+    r"|(?:(?<=cost \()|(?<=costs \()|(?<=\d{4} ))cad(?=\)|$)"
 )
+_FORMER = re.compile(r"converted from (\d{4} )?(us |\w+ian )?\S+")
 
 
 def codes(name: str) -> set[str]:
@@ -37,6 +40,6 @@ def differ(first: str, second: str) -> bool:
 def named_currency(remarks: Sequence[Remark]) -> str:
     """The one that the heading names or, failing that, the first other remark to name any."""
     for remark in remarks:
-        if remark.kind != "aside" and (names := _IN_TEXT.findall(remark.text)):
+        if remark.kind != "aside" and (names := _IN_TEXT.findall(_FORMER.sub("", remark.text))):
             return "" if any(differ(names[0], name) for name in names) else names[0].upper()
     return ""

@@ -62,7 +62,10 @@ def split(grid: Grid, options: TableOptions) -> Body:
         if plain(cell(last, key)) in named:
             break
         end -= 1
-    return Body(headings, written, grid.rows[at + 1 : end], grid.rows[:at], grid.rows[end:])
+    rows = grid.rows[at + 1 : end]
+    if not headings[0] and _are_numbered(rows):
+        rows = [(line, ("", *cells[1:])) for line, cells in rows]
+    return Body(headings, written, rows, grid.rows[:at], grid.rows[end:])
 
 
 def no_age(cells: Sequence[str]) -> InputError:
@@ -94,6 +97,12 @@ def _best(rows: list[Row], options: TableOptions) -> tuple[int, int]:
                 return score, at
             best = max(best, (score, at), key=lambda pair: pair[0])
     return best
+
+
+def _are_numbered(rows: list[Row]) -> bool:
+    """As R and pandas number them, in a first column with no heading. A year or sex would recur."""
+    numbers = {cells[0] for _, cells in rows}
+    return len(numbers) == len(rows) > 2 and all(map(str.isdigit, numbers))
 
 
 def _is_label(text: str) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from comorbid.errors import InputError
 from comorbid.study.reading.cells import plain, shown
 
-ALL_AGES = frozenset({"all ages", "all", "total"})
+ALL_AGES = frozenset({"all ages", "all", "total", "overall"})
 STANDARDISED = frozenset({"age-standardized", "age-standardised"})
 OPEN = 10_000
 

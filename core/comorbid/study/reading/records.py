@@ -82,7 +82,7 @@ def _in_order(lines: dict[str, int]) -> dict[str, int]:
 
 def _only_sex(body: Body, column: Column, remarks: Sequence[Remark], sexes: Sexes) -> int:
     """The sex of a table that is not divided by sex: the most particular word on it decides."""
-    if column.heading in BOTH_SEXES - {"people", "total"}:  # which may only say what is counted
+    if column.heading in BOTH_SEXES - {"people", "total", "overall"}:  # which may not be of sex
         return BOTH
     if (sex := sexes.in_prose(column.heading)) is not None:
         return sex

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from decimal import Context, Decimal
 
 from comorbid.model.table_options import TableOptions
+from comorbid.model.units import in_words
 from comorbid.study.reading.cells import shown
-from comorbid.study.reading.numbers import Entry, read_numbers
+from comorbid.study.reading.numbers import MONEY, Entry, read_numbers
 from comorbid.study.reading.remarks import Remark
 
 PER_PERSON = ("rate", "risk", "proportion")
@@ -35,6 +36,7 @@ _MULTIPLE = re.compile(
     r"thousand|million|billion|tausend|milliers|(?<![a-z])(?:tusen|tsd|mio|ths|p_(?:h?t|m)hab)(?![a-z])"
     r"|(?<![\d,.])(?<!\d )000s?\b|(?:[£$€]|gbp |usd |eur )(?:k|m|bn)\b|\(k\)|\bk(?:€|eur|sek|nok)"
     r"|‰|(?<![a-z])[x\xd7*] ?10|\b(?:in|i|en) 1[,. ]?000\b|1,?000s"
+    rf"|(?:{MONEY.lower()}) ?1[,. ]?000(?![\d,.])|(?<![\d,.])1[,. ]?000 ?(?:{MONEY.lower()})"
 )
 _PER_ANY = re.compile(
     r"(?<![a-z])(?:per|pro|je|pour|por)[ _]?"
@@ -106,7 +108,7 @@ def _one_sign(entries: Sequence[Entry], texts: list[str], signs: list[str], unit
         return ""
     first = entries[signs.index(sign)]
     if unit == "cost" if sign == "%" else unit not in ("cost", "amount", "number"):
-        raise first.error(f"is used as a {unit.replace('_', ' ')}. Check the column.")
+        raise first.error(f"is used as {in_words(unit)}. Check the column.")
     for entry, text, other in zip(entries, texts, signs, strict=True):
         if other != sign and (other or (sign == "%" and float(text) != 0)):
             raise entry.error(

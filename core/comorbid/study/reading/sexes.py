@@ -7,7 +7,9 @@ from unicodedata import normalize
 from comorbid.study.reading.cells import plain
 
 FEMALE, MALE, BOTH = range(3)
-BOTH_SEXES = frozenset({"both", "both sexes", "persons", "all persons", "people", "total", "all"})
+BOTH_SEXES = frozenset(
+    {"both", "both sexes", "persons", "all persons", "people", "total", "all", "overall"}
+)
 
 # English, and then the words that statistical offices use in some other languages.
 _WOMEN = """female females women girls
