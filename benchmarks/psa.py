@@ -1,5 +1,6 @@
 """Whole probabilistic analyses of `youn-2019`, from loading the study to its saved results."""
 
+import os
 from collections.abc import Iterator
 from statistics import median
 from time import perf_counter
@@ -40,6 +41,7 @@ def paper(bench: Bench) -> Iterator[Line]:
 
 
 def _whole(bench: Bench, people: int, draws: int) -> tuple[float, comorbid.Results]:
+    os.environ["COMORBID_CACHE"] = "off"  # or a plain run would have calibrated for it
     start = perf_counter()
     study = comorbid.load("youn-2019", people=people)
     results = study.psa(draws, folder=bench.folder / f"psa-{people}-{draws}")

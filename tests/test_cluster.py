@@ -18,7 +18,10 @@ from support import plugin, study
 from test_cases import disease
 from test_projection import DEADLY, TREATED, stationary
 
-pytestmark = pytest.mark.filterwarnings("ignore::comorbid.StudyWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::comorbid.StudyWarning"),
+    pytest.mark.usefixtures("uncached"),
+]
 UNSURE = '{ value = 0.025, distribution = "gamma", se = 0.005 }'
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 # A worker that can import the core, and none of the packages beside it.
@@ -52,7 +55,7 @@ class Cluster:
         process = subprocess.Popen(
             [sys.executable, *arguments, *LOOPBACK],
             cwd=self._folder,
-            env=os.environ | seed,
+            env=os.environ | seed | {"COMORBID_CACHE": str(self._folder)},
             stderr=subprocess.DEVNULL,
         )
         self._stack.enter_context(process)

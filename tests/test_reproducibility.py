@@ -11,6 +11,7 @@ import pytest
 from comorbid.study import lives, runner, totals
 from support import increment, study
 
+pytestmark = pytest.mark.usefixtures("uncached")
 HEAD = """
 [population]
 size = 10_001

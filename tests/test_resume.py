@@ -13,7 +13,10 @@ from comorbid.study.sensitivity.evaluator import Evaluator
 from long_runs import STUDY, command, finished, same, wait_for
 from support import plugin, study
 
-pytestmark = pytest.mark.filterwarnings("ignore::comorbid.StudyWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::comorbid.StudyWarning"),
+    pytest.mark.usefixtures("uncached"),
+]
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ docs/reference.md lists. The rest is free to change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from comorbid import source as _source  # noqa: F401 (it notes the files before they are read)
 from comorbid.errors import InputError, StudyWarning
 from comorbid.model.checks import Check
 from comorbid.model.disease import Disease

@@ -2,15 +2,20 @@
 
 import ctypes
 import re
-from functools import cache
+from functools import lru_cache
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
+
+from comorbid.engine import cache
 
 UNOPTIMISED = "; unoptimised\n"
 """A first line that makes a text compile about ten times as fast, and run more slowly."""
 
+_RECIPE = Path(__file__).read_bytes()  # so that every option of the compiler is in the key
 _lock = Lock()
 _loaded: dict[str, tuple[Any, int]] = {}  # the engine is kept because it owns the code
 
@@ -21,19 +26,12 @@ def address(text: str, name: str) -> int:
         if text not in _loaded:
             for function in set(re.findall(r'@"comorbid_(\w+)"', text)):
                 llvm.add_symbol(f"comorbid_{function}", _from_scipy(function))
-            level = 0 if text.startswith(UNOPTIMISED) else 2
-            machine = _target().create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=_features(), opt=level, jit=True
-            )
-            module = llvm.parse_assembly(text)
-            module.triple, module.data_layout = machine.triple, str(machine.target_data)
-            module.verify()
-            options = llvm.create_pipeline_tuning_options(speed_level=level)
-            options.loop_vectorization = options.slp_vectorization = False
-            options.loop_unrolling = False
-            passes = llvm.create_pass_builder(machine, options)
-            passes.getModulePassManager().run(module, passes)
-            engine = llvm.create_mcjit_compiler(module, machine)
+            key = cache.key("machine code", _RECIPE, host(), text)
+            if (code := cache.read(key)) is None:
+                cache.write(key, code := _compile(text))
+            machine = _machine(0)
+            engine = llvm.create_mcjit_compiler(_module("", machine), machine)
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _loaded[text] = engine, engine.get_function_address(name)
         return _loaded[text][1]
@@ -44,7 +42,40 @@ def function(text: str, name: str, arguments: int) -> Any:
     return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_uint64] * arguments)(address(text, name))
 
 
-@cache
+@lru_cache
+def host() -> str:
+    """The compiler, and the processor that it compiles for."""
+    compiler = llvmlite.__version__, llvm.llvm_version_info
+    return repr((*compiler, llvm.get_process_triple(), llvm.get_host_cpu_name(), _features()))
+
+
+def _compile(text: str) -> bytes:
+    """An object file. Its calls to outside functions are resolved when it is loaded."""
+    level = 0 if text.startswith(UNOPTIMISED) else 2
+    machine = _machine(level)
+    module = _module(text, machine)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=level)
+    options.loop_vectorization = options.slp_vectorization = False
+    options.loop_unrolling = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
+
+
+def _machine(level: int) -> Any:
+    return _target().create_target_machine(
+        cpu=llvm.get_host_cpu_name(), features=_features(), opt=level, jit=True
+    )
+
+
+def _module(text: str, machine: Any) -> Any:
+    module = llvm.parse_assembly(text)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    return module
+
+
+@lru_cache
 def _target() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()

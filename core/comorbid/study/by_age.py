@@ -9,7 +9,7 @@ import numpy as np
 
 from comorbid.engine.cohort.instants import ENTERED
 from comorbid.engine.cohort.solve import Solution
-from comorbid.engine.kernel import Kernel, build
+from comorbid.engine.kernel import Kernel
 from comorbid.engine.plan import Flow
 from comorbid.model.expression import INSTANT, ONE
 from comorbid.model.grid import Population
@@ -17,6 +17,7 @@ from comorbid.model.model import Model
 from comorbid.model.parameters import SEXES, Array
 from comorbid.study.accounts import tallies
 from comorbid.study.appraisal import Rows
+from comorbid.study.cached import cached_build
 from comorbid.study.runner import Runner
 from comorbid.study.setup import Setup
 
@@ -47,8 +48,8 @@ class _Follow:
 def by_age(setup: Setup, model: Model, people: int, runner: Runner) -> Rows:
     flows = [Flow("life_years", ONE, "health"), *tallies(model)]
     kernels = {
-        strategy: build(replace(model, offered=offered), flows, setup.discounts).unoptimised()
-        for strategy, offered in setup.strategies.items()
+        name: cached_build(replace(model, offered=offered), flows, setup.discounts).unoptimised()
+        for name, offered in setup.strategies.items()
     }
     follow = _Follow(kernels, setup.stream(), _deaths(model))
     people = min(people, _MOST_PEOPLE)

@@ -1,6 +1,6 @@
 """Collect every quantity that an analysis wants, then estimate them all in one pass."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import fsum, nan, sqrt
 from typing import TypeAlias
@@ -28,9 +28,14 @@ class Variant:
 class Ledger:
     """An arm is a variant under some treatments. Every arm is lived by the same people."""
 
-    def __init__(self, discounts: Mapping[str, float], method: Method | None = None) -> None:
+    def __init__(
+        self,
+        discounts: Mapping[str, float],
+        method: Method | None = None,
+        build: Callable[[Model, Sequence[Flow], Mapping[str, float]], Kernel] = build,
+    ) -> None:
         """With a method, its arms are problems for the cohort solver; without, kernels."""
-        self._discounts, self._method = discounts, method
+        self._discounts, self._method, self._build = discounts, method, build
         self._arms: dict[tuple[Variant, frozenset[str]], int] = {}
         self.kernels: list[Kernel] = []
         self.problems: list[Problem] = []
@@ -47,7 +52,7 @@ class Ledger:
             self._arms[variant, offered] = len(self._arms)
             model = replace(variant.model, offered=offered)
             if self._method is None:
-                self.kernels.append(build(model, variant.flows, self._discounts))
+                self.kernels.append(self._build(model, variant.flows, self._discounts))
             else:
                 flows = [*variant.flows, *tallies(model)]
                 self.problems.append(Problem(model, flows, self._discounts, self._method))

@@ -101,7 +101,7 @@ class Setup:
         return {key: fitted(whole.alone(key), f"With {key} alone") for key in keys}, whole, notes
 
     def _sampler(self, runner: Runner) -> Sampler:
-        return self.solver.sampler(runner, self.spec.linking.sample)
+        return self.solver.sampler(runner, self.spec.linking.sample, cached=True)
 
     def inputs(self, runner: Runner) -> Inputs:
         parameters = self.link(runner).linked.parameters

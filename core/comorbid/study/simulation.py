@@ -54,7 +54,8 @@ def simulate(
         if setup.solver.method is not None:
             raise InputError("precision: the cohort solver has no noise to lower. Leave this out.")
         check_precision(precision, len(setup.strategies))
-    found, ledger = Findings(manifest=setup.manifest(command, runner)), setup.solver.ledger()
+    found = Findings(manifest=setup.manifest(command, runner))
+    ledger = setup.solver.ledger(cached=True)
     with found.timing("calibrate"):
         link, inputs = setup.link(runner), setup.inputs(runner)
         found.warnings = setup.warnings(runner)
@@ -144,7 +145,7 @@ def _solver_warnings(appraisal: Appraisal, expected: Expected) -> list[str]:
 
 def appraise(setup: Setup, runner: Runner) -> tuple[dict[str, Rows], list[str]]:
     """Only the levels, increments and frontier; and the warnings."""
-    model, ledger = setup.link(runner).linked, setup.solver.ledger()
+    model, ledger = setup.link(runner).linked, setup.solver.ledger(cached=True)
     appraisal = Appraisal(ledger, setup.strategies, setup.threshold)
     with setup.root.blame():
         appraisal.add("linked", Variant(model, flows(model)), model.diseases)

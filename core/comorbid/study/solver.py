@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from operator import methodcaller
 
@@ -17,6 +18,7 @@ from comorbid.model.hooks import Sampler
 from comorbid.model.model import Model
 from comorbid.model.parameters import Array
 from comorbid.model.settings import Setting
+from comorbid.study.cached import cached_build, cached_tallies
 from comorbid.study.ledger import Estimates, Expected, Ledger, Simulated
 from comorbid.study.runner import Runner
 from comorbid.study.schema import SolverSpec
@@ -31,17 +33,20 @@ class Solver:
     seed: int
     method: Method | None  # with none, people are simulated
 
-    def ledger(self) -> Ledger:
-        return Ledger(self.discounts, self.method)
+    def ledger(self, cached: bool = False) -> Ledger:
+        """The cache is for a study's own values. Draws never recur, and would flood it."""
+        return Ledger(self.discounts, self.method, cached_build if cached else build)
 
     def estimate(self, ledger: Ledger, runner: Runner, stream: int, people: int) -> Estimates:
         if self.method is None:
             return Simulated(ledger, Totals(ledger.job(stream), runner).reach(people))
         return solve_all(ledger, runner)
 
-    def sampler(self, runner: Runner, people: int) -> Sampler:
+    def sampler(self, runner: Runner, people: int, cached: bool = False) -> Sampler:
         """Lives the first so many people of the calibration sample, or solves for everyone."""
         rounds = count(1)
+        make = cached_build if cached else build
+        tally = partial(cached_tallies, runner) if cached else runner.tallies
 
         def sample(model: Model, amounts: Sequence[Expr]) -> Array:
             stage = f"Calibrating, round {next(rounds)}"
@@ -49,9 +54,9 @@ class Solver:
             if self.method is not None:
                 # In continuous time, so that a cycle changes the stepping and not the inputs.
                 return exact_tallies(model, amounts, replace(self.method, cycle=None))
-            kernel = build(model._everyone(), _tallies(amounts), self.discounts)
+            kernel = make(model._everyone(), _tallies(amounts), self.discounts)
             job = Job([kernel], key(self.seed, 0, "calibration"))
-            return runner.tallies(job, people, stage)[..., : model.population.max_age]
+            return tally(job, people, stage)[..., : model.population.max_age]
 
         return sample
 

@@ -1,0 +1,21 @@
+"""The tests have a disk cache of their own, which their workers and subprocesses share."""
+
+import os
+from tempfile import TemporaryDirectory
+
+import pytest
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # a worker inherits the variable
+        folder = TemporaryDirectory(prefix="comorbid-tests-", ignore_cleanup_errors=True)
+        config.add_cleanup(folder.cleanup)
+        os.environ["COMORBID_CACHE"] = folder.name
+
+
+@pytest.fixture(scope="module")
+def uncached():
+    """For a file that compares two runs, where the second must not read what the first found."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("COMORBID_CACHE", "off")
+        yield
