@@ -10,7 +10,7 @@ from reports import LUNGS, reported
 
 
 def imported(*arguments):
-    """The top-level packages that a command imports, in a new process."""
+    """The packages and modules that a command imports, in a new process."""
     log = subprocess.run(
         [sys.executable, "-m", "comorbid", *map(str, arguments)],
         env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"},
@@ -18,7 +18,7 @@ def imported(*arguments):
         text=True,
         check=True,
     ).stderr
-    packages = {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
+    packages = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "cyclopts" in packages
     return packages
 
@@ -32,3 +32,14 @@ def test_the_report_starts_no_chart_library():
     packages = imported("report", reported(LUNGS).folder)
     assert "xlsxwriter" in packages
     assert not packages & {"altair", "vl_convert"}
+
+
+def test_checking_a_study_does_not_import_dask():
+    assert "dask" not in imported("check", "three-chains")
+
+
+def test_a_run_imports_nothing_for_clusters_notebooks_or_other_analyses(tmp_path):
+    modules = imported("run", "three-chains", "--people=100", "--out", tmp_path / "out")
+    assert {"dask", "xlsxwriter"} <= modules
+    needless = {"distributed", "altair", "vl_convert", "openpyxl", "scipy.stats", "scipy.optimize"}
+    assert not modules & needless

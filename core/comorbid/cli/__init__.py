@@ -1,5 +1,7 @@
 """The `comorbid` command."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -16,6 +18,7 @@ app.command(new.app)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    atexit.register(gc.freeze)  # or ending would search every library for garbage
     if isinstance(sys.stdout, TextIOWrapper):  # a name outside the code page must not end a run
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -4,6 +4,7 @@ Each is a pure function of plain data, and its key is all of that data and of th
 plugin's code is in a key, since none is skipped: a plugin runs, and what it makes is hashed.
 """
 
+import gc
 import json
 import platform
 import sys
@@ -29,9 +30,9 @@ from comorbid.study.runner import Runner
 
 def cached_build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
     if (key := _key("kernel", model, flows, discounts)) is None:
-        return build(model, flows, discounts)
+        return _build(model, flows, discounts)
     if (kernel := _read_kernel(key)) is None:
-        _write_kernel(key, kernel := build(model, flows, discounts))
+        _write_kernel(key, kernel := _build(model, flows, discounts))
     return kernel
 
 
@@ -45,6 +46,17 @@ def cached_tallies(runner: Runner, job: Job, people: int, stage: str) -> Array:
     tallies = runner.tallies(job, people, stage)
     cache.write(key, _bytes(tallies))
     return tallies
+
+
+def _build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
+    """Writing code makes a great many objects, which the collector would search again and again."""
+    if not gc.isenabled():
+        return build(model, flows, discounts)
+    gc.disable()
+    try:
+        return build(model, flows, discounts)
+    finally:
+        gc.enable()
 
 
 def _key(*inputs: Any) -> str | None:

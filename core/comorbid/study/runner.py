@@ -6,10 +6,7 @@ from itertools import pairwise
 from operator import methodcaller
 from typing import Any, TypeAlias
 
-import dask.threaded
 import numpy as np
-from dask.callbacks import Callback
-from dask.system import CPU_COUNT
 
 from comorbid.engine.driver import BLOCK
 from comorbid.engine.kernel import Kernel
@@ -38,6 +35,8 @@ class Runner:
     """Works on threads. A task is a call on one object that all the tasks share."""
 
     def __init__(self, workers: int | None = None, progress: Progress | None = None) -> None:
+        from dask.system import CPU_COUNT  # slow to import, and checking a study needs no runner
+
         self.workers = count_or(CPU_COUNT, workers, "workers")
         self.report: Progress = progress or (lambda stage, share: None)
 
@@ -96,6 +95,9 @@ class Runner:
             self.report("Compiling", i / len(programs))
 
     def _execute(self, shared: Any, calls: dict[int, Call], arrived: Arrived) -> None:
+        import dask.threaded
+        from dask.callbacks import Callback
+
         def finished(key: tuple[str, int], result: Any, *_: Any) -> None:
             arrived(key[1], result)
 
