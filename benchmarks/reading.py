@@ -1,33 +1,31 @@
 """Whether the time and memory to load a study grow in proportion to its table or list of people.
 
-Run `python benchmarks/reading.py`. Each file is loaded in a new process, after a tiny one of the
-same kind has paid for the imports. Time is the processor's. Memory is the rise in the process's
-peak resident size, which needs Linux or macOS. A ratio of 1 is linear growth.
+Each file is loaded in a new process, after a tiny one of the same kind has paid for the imports.
+Time is the processor's, and memory is the rise in the process's peak resident size. The cost of a
+row in a file ten times as long is divided by that in the shorter: 1 is linear, and 10 quadratic.
 """
 
 import resource
 import subprocess
 import sys
-from argparse import ArgumentParser
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from statistics import median
-from tempfile import TemporaryDirectory
 from time import process_time
 
 import numpy as np
 import polars as pl
 
 import comorbid
+from measuring import Bench, Line, ratio
 
-GROWTH, ROUNDS, AGES = 10, 3, 100
+GROWTH, AGES = 10, 100
 STUDY = """
 population = {{ year = 1000, life_table = 0.1, {people} }}
 diseases.a = {{ plugin = "multistate", states.well.cost = {cost} }}
 """
 
 
-def table(rows: int) -> pl.DataFrame:
+def _table(rows: int) -> pl.DataFrame:
     row = np.arange(rows)
     return pl.DataFrame(
         {
@@ -39,75 +37,72 @@ def table(rows: int) -> pl.DataFrame:
     )
 
 
-def people(rows: int) -> pl.DataFrame:
-    return table(rows).select("age", "sex", weight="cost")
+def _people(rows: int) -> pl.DataFrame:
+    return _table(rows).select("age", "sex", weight="cost")
 
 
-def german(frame: pl.DataFrame, path: Path) -> None:
+def _german(frame: pl.DataFrame, path: Path) -> None:
     frame.write_csv(path, separator=";", decimal_comma=True)
 
 
-# What to make, how to save it, and the rows in the larger file.
+# What to make, how to save it, and the rows in the shorter file.
 KINDS: dict[str, tuple[Callable[[int], pl.DataFrame], Callable[..., object], int]] = {
-    "Table, CSV": (table, pl.DataFrame.write_csv, 500_000),
-    "Table, CSV with decimal commas": (table, german, 500_000),
-    "Table, Parquet": (table, pl.DataFrame.write_parquet, 500_000),
-    "Table, xlsx": (table, pl.DataFrame.write_excel, 100_000),
-    "People, CSV": (people, pl.DataFrame.write_csv, 1_000_000),
+    "Table in CSV": (_table, pl.DataFrame.write_csv, 50_000),
+    "Table with decimal commas": (_table, _german, 50_000),
+    "Table in Parquet": (_table, pl.DataFrame.write_parquet, 50_000),
+    "Table in xlsx": (_table, pl.DataFrame.write_excel, 10_000),
+    "People in CSV": (_people, pl.DataFrame.write_csv, 100_000),
 }
 
 
-def write(folder: Path, kind: str, rows: int) -> Path:
+def reading(bench: Bench) -> Iterator[Line]:
+    for kind, (_, _, full) in KINDS.items():
+        rows = bench.size(full)
+        tiny, short, long = (_write(bench.folder, kind, n) for n in (2 * AGES, rows, rows * GROWTH))
+        # By round, file and measure, for one row.
+        costs = np.array(
+            [
+                [_measure(tiny, short) / rows, _measure(tiny, long) / (rows * GROWTH)]
+                for _ in range(1 if bench.quick else 3)
+            ]
+        )
+        seconds, memory = np.median(costs[:, 1], axis=0)
+        figure = f"{seconds * 1e6:.1f} microseconds, {memory:,.0f} bytes"
+        yield Line(f"{kind}, for each of {rows * GROWTH:,} rows", figure)
+        # A quick run's shorter file may not raise the peak at all.
+        for i, what in enumerate(("time",) if bench.quick else ("time", "memory")):
+            longer = f"  {what} a row, longer"
+            rounds = {longer: costs[:, 1, i].tolist(), "shorter": costs[:, 0, i].tolist()}
+            yield ratio(rounds, longer, "shorter", most=2)
+
+
+def _write(folder: Path, kind: str, rows: int) -> Path:
     make, save, _ = KINDS[kind]
-    save(make(rows), folder / (name := f"{rows}.data"))
-    who, cost = (f'people = "{name}"', "0") if make is people else ("age = 60", f'"{name}"')
-    (study := folder / f"{rows}.toml").write_text(STUDY.format(people=who, cost=cost))
+    save(make(rows), folder / (name := f"{kind} {rows}.data"))
+    who, cost = (f'people = "{name}"', "0") if make is _people else ("age = 60", f'"{name}"')
+    (study := folder / f"{name}.toml").write_text(STUDY.format(people=who, cost=cost))
     return study
 
 
-def peak() -> int:
+def _measure(tiny: Path, study: Path) -> np.ndarray:
+    """Seconds and bytes."""
+    printed = subprocess.check_output([sys.executable, __file__, tiny, study], text=True)
+    return np.array(printed.split(), float)
+
+
+def _peak() -> int:
     """In bytes. On Linux, getrusage would start from the peak of the parent process."""
     if (status := Path("/proc/self/status")).exists():
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def load(tiny: str, study: str) -> None:
+def _load(tiny: str, study: str) -> None:
     comorbid.load(tiny)
-    memory, start = peak(), process_time()
+    memory, start = _peak(), process_time()
     comorbid.load(study)
-    print(process_time() - start, peak() - memory)
-
-
-def measure(tiny: Path, study: Path) -> list[float]:
-    command = [sys.executable, __file__, "--load", str(tiny), str(study)]
-    return [float(x) for x in subprocess.check_output(command, text=True).split()]
-
-
-def compare(kind: str) -> str:
-    rows = KINDS[kind][2]
-    with TemporaryDirectory() as folder:
-        tiny, small, large = (write(Path(folder), kind, n) for n in (200, rows // GROWTH, rows))
-        rounds = np.array([[measure(tiny, small), measure(tiny, large)] for _ in range(ROUNDS)])
-    seconds, memory = np.median(rounds[:, 1], axis=0) / rows
-    time_ratio, memory_ratio = map(median, (rounds[:, 1] / rounds[:, 0] / GROWTH).T)
-    return (
-        f"| {kind} | {rows:,} | {seconds * 1e6:.0f} | {memory:,.0f} "
-        f"| {time_ratio:.2f} | {memory_ratio:.2f} |"
-    )
-
-
-def main() -> None:
-    parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--load", nargs=2, help="one measurement, which this script asks of itself")
-    if files := parser.parse_args().load:
-        load(*files)
-        return
-    print("| File | Rows | Microseconds a row | Bytes a row | Time ratio | Memory ratio |")
-    print("|---|---:|---:|---:|---:|---:|")
-    for kind in KINDS:
-        print(compare(kind), flush=True)
+    print(process_time() - start, _peak() - memory)
 
 
 if __name__ == "__main__":
-    main()
+    _load(*sys.argv[1:])

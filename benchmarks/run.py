@@ -11,6 +11,7 @@ startup     A small run against importing the usual libraries; and --help
 noise       The people needed for Youn's margins, and what common random numbers save
 psa         Probabilistic analyses against a plain run
 projection  An open population against a closed cohort
+reading     Time and memory for each row, as a table or list of people grows
 paper       The whole probabilistic analysis of Youn 2019
 
 With no names, all but `nation` and `paper`. --quick only shows that a part works: it has a fiftieth
@@ -32,12 +33,13 @@ from memory import memory, nation
 from noise import noise
 from projection import projection
 from psa import paper, psa
+from reading import reading
 from speed import speed
 from startup import startup
 from workers import workers
 
 # Memory goes first, since a child's peak can include what its parent held when it started.
-PARTS = memory, nation, speed, diseases, workers, startup, noise, psa, projection, paper
+PARTS = memory, nation, speed, diseases, workers, startup, noise, psa, projection, reading, paper
 
 
 def main(arguments: Sequence[str]) -> int:
