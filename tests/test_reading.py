@@ -378,6 +378,7 @@ def test_a_study_saved_by_notepad(tmp_path, encoding):
     [
         ('life_table = "C:\\Users\\a.csv"', "with / in place of"),
         ("life_table = \u201ca.csv\u201d", "quotes must be straight"),
+        ("life_table =\N{NO-BREAK SPACE}0.1", "no-break space"),
         ("life_table = { value = 0.1, per = 1000 }", "per: only a table file"),
         ("a = " + "[" * 40 + "]" * 40, "nested over 32"),
         ("a = " + "[" * 9999, "nested over 32"),

@@ -38,6 +38,8 @@ def _remedy(text: str, message: str) -> str:
     line = text.split("\n")[int(found[1]) - 1 if found else -1]
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         return 'Correct the TOML there: quotes must be straight, as in "this".'
+    if "\N{NO-BREAK SPACE}" in line:
+        return "Correct the TOML there: it has a no-break space, as from a web page. Retype it."
     if "\\" in line:
         return "Correct the TOML there: write a path with / in place of \\."
     return "Correct the TOML there."
