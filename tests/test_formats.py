@@ -131,3 +131,11 @@ def test_a_stored_checkpoint_is_understood(tmp_path):
     """It says what changed, since draws from two versions or seeds must not be mixed."""
     with pytest.raises(InputError, match="seed was 3 and is 4"):
         format_1_study(seed=4).psa(folder=copied("psa", tmp_path), resume=True)
+
+
+def test_stored_draws_are_not_mixed_with_this_versions(tmp_path):
+    folder = copied("psa", tmp_path)
+    with pytest.raises(InputError, match="Resume it with the versions that began it"):
+        format_1_study().psa(6, folder=folder, resume=True)
+    for file in (FORMAT_1 / "results" / "psa").iterdir():
+        assert (folder / file.name).read_bytes() == file.read_bytes()

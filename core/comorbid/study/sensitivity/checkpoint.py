@@ -47,9 +47,11 @@ class Checkpoint:
             before = {part: self._identity.get(part) for part in identity}
             if changes := list(differences(before, identity)):
                 more = f"; and {len(changes) - 3} more" * (len(changes) > 3)
+                same = before["version"] == identity["version"]
+                remedy = "Undo that" if same else "Resume it with the versions that began it"
                 raise InputError(
-                    f"{self._folder} cannot be resumed, since the study or its inputs changed: "
-                    f"{'; '.join(changes[:3])}{more}. Undo that, or start afresh in another folder."
+                    f"{self._folder} cannot be resumed, since what its draws depend on changed: "
+                    f"{'; '.join(changes[:3])}{more}. {remedy}, or start afresh in another folder."
                 )
 
     def begin(self, identity: Mapping[str, Any], planned: int) -> None:
