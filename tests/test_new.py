@@ -89,6 +89,7 @@ def test_nothing_is_overwritten(kind, folder, capsys):
             for x in ("youn", "heart", "sum", "demography", "uk-ageing")
         ),
         (["study", "../x"], "cannot name"),
+        (["study", "youn-2019", "--example", "youn-2019"], "would run the example"),
         (["study", "x", "--example", "youn"], "youn-2019"),
     ],
 )

@@ -64,14 +64,24 @@ def study(name: str, /, *, example: str | None = None) -> None:
         name: The name of the study.
         example: Copy this installed example, with its tables, in place of the commented study.
     """
+    from comorbid.study.registry import Registry
+
     name = name.removesuffix(".toml")
     if not re.fullmatch(r"\w[\w-]{0,49}", name):
         raise InputError(
             f'"{name}" cannot name a study. Use up to 50 letters, digits, "_" and "-". It is '
             "written in the current folder."
         )
-    file = f"{name}.toml"
-    files = {file: _fill("study.toml", name=name)} if example is None else _copy(example, file)
+    file, examples = f"{name}.toml", Registry().examples()
+    if name in examples:
+        raise InputError(
+            f'"{name}" is taken: `comorbid run {name}` would run the example, and not your study. '
+            f"Choose another name, such as my-{name}."
+        )
+    if example is None:
+        files = {file: _fill("study.toml", name=name)}
+    else:
+        files = _copy(example, examples, file)
     _write(Path(name), files)
     print(f"\nRun it:  comorbid run {Path(name, file)}")
 
@@ -81,12 +91,10 @@ def _fill(template: str, **words: str) -> bytes:
     return Template(text).substitute(words).encode()
 
 
-def _copy(example: str, file: str) -> dict[str, bytes]:
+def _copy(example: str, examples: Mapping[str, Path], file: str) -> dict[str, bytes]:
     """An example under another name, and every file that it or one of its scenarios names."""
     from comorbid.study.files import Reader
-    from comorbid.study.registry import Registry
 
-    examples = Registry().examples()
     if example not in examples:
         raise InputError(f'--example: "{example}" is not an example. {suggest(example, examples)}')
     source = Path(examples[example])
