@@ -210,16 +210,9 @@ def test_refusals(content, message):
         read(content)
 
 
-@pytest.mark.parametrize(
-    ("content", "unit", "message"),
-    [
-        (ages("80-84"), "rate", 'add a row for "85+"'),
-        ("age,sex,n\n0,Persons,5", "amount", "each sex is given the figure for both"),
-    ],
-)
-def test_warnings(content, unit, message):
-    read(content, unit, warnings=(warnings := []))
-    assert message in warnings[0]
+def test_a_last_band_with_an_end_warns():
+    read(ages("80-84"), "rate", warnings=(warnings := []))
+    assert 'add a row for "85+"' in warnings[0]
 
 
 def hmd(sex, mx, kind="period"):

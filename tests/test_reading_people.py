@@ -82,3 +82,14 @@ def test_a_projection_reads_its_entrants_once(tmp_path, monkeypatch):
     monkeypatch.setattr(Reader, "table", lambda *given: read.append(given[1].name) or table(*given))
     assert "projection.entrants" in loaded.project(2021).parameters["parameter"]
     assert read == ["new"]
+
+
+def test_a_count_of_persons_is_a_total_and_needs_no_halving(tmp_path):
+    (tmp_path / "c").write_text("age,sex,people\n60,Persons,1000\n61+,Persons,0")
+    text = """
+        population = { year = 2020, age = 60, counts = "c", life_table = 0.1, size = 10 }
+        diseases.a = { plugin = "multistate", states.well = {} }
+    """
+    results = study(tmp_path, text).project(2020)
+    assert results.manifest["projection"]["starting_population"] == pytest.approx(1000)
+    assert not any("per = 2" in warning for warning in results.warnings)

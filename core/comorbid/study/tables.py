@@ -56,7 +56,7 @@ def _table(grid: Grid, unit: str, given: TableOptions, life_table: bool, notes: 
     if gbd is None:  # which has said what it measures
         check_measure(measure, others, unit, life_table)
         check_period([Remark("heading", measure), *others], unit, options.times)
-    records = read_records(body, columns, options, unit, others, notes)
+    records = read_records(body, columns, options, others, notes)
     # As written, since `headings` must not hide a scale or a currency.
     remarks = [Remark("heading", plain(body.written[columns[0].place])), *others]
     values, sign = read_values(records.entries, remarks, unit, grid.point, options, notes)

@@ -36,14 +36,11 @@ def read_records(
     body: Body,
     columns: list[Column],
     options: TableOptions,
-    unit: str,
     remarks: Sequence[Remark],
     warnings: list[str],
 ) -> Records:
     found = _without_totals(_label(body, columns, options, remarks))
     by_sex = found[0].sex != BOTH
-    if not by_sex and "sex" in body.headings and unit == "amount":
-        warnings.append("each sex is given the figure for both. If these are counts, add per = 2.")
     meanings = {plain(label): band for label, band in (options.bands or {}).items()}
     found_last_first = found[::-1]
     ages = read_bands(
