@@ -1,13 +1,13 @@
 """Fill in a program's data from parameter values. This is all that a new strategy costs."""
 
+from collections.abc import Iterator
 from itertools import product
-from math import expm1, log1p
+from math import exp, expm1, log1p
 
 import numpy as np
 
-from comorbid.engine.emit import WIDTH
 from comorbid.engine.faults import refuse_curve
-from comorbid.engine.layout import Curves, Layout, Row, Use, padded
+from comorbid.engine.layout import HEADER, LINE, Curves, Layout, Row, Use, padded
 from comorbid.model.expression import Uses
 from comorbid.model.grid import Grid
 from comorbid.model.parameters import Array
@@ -15,61 +15,70 @@ from comorbid.model.parameters import Array
 
 def aligned(length: int) -> Array:
     """Zeros that start on a cache line, and share none with another array."""
-    raw = np.zeros(length + 2 * WIDTH)
-    start = -raw.ctypes.data % (8 * WIDTH) // 8
+    raw = np.zeros(length + 2 * LINE)
+    start = -raw.ctypes.data % (8 * LINE) // 8
     return raw[start : start + length]
 
 
 def bind(layout: Layout, grid: Grid, discounts: dict[str, float], listed: Array) -> Array:
-    """A header, a block for each sex, then the rows of any listed people.
-
-    The header holds the length of a block, where those rows start, and how many there are.
-    """
-    heads = np.zeros((2, padded(layout.data_size)))
-    offsets = heads.view(np.int64)
+    """The rows of any listed people come last."""
+    heads = np.zeros((padded(layout.data_size), 2))
+    offsets, end = heads.view(np.int64), HEADER + heads.size
     # Equal rows are stored once, so that a change between equal curves is seen as no change.
-    rows: list[dict[tuple[Use, bytes], tuple[int, Array]]] = [{}, {}]
-    ends = [heads.shape[1]] * 2
+    rows: dict[tuple[Use, bytes], tuple[int, Array]] = {}
     for position, content in layout.data.values():
         if not isinstance(content, Curves):
-            heads[:, position] = grid.full(content)[:, 0, 0]
+            heads[position] = grid.full(content)[:, 0, 0]
             continue
-        years = layout.years if any(c.uses & Uses.YEAR for c in content.curves) else 1
-        for i, curve in enumerate(content.curves):
-            if (values := grid.full(curve)).shape[1] < years:
-                values = values.repeat(years, axis=1)
-            valid = np.isfinite(values) & ((values >= 0) | (content.use != "hazard"))
-            if content.use != "value" and not valid.all():
-                refuse_curve(content.what, curve, grid, ~valid)
+        for i, values in enumerate(_each_curve(content, grid, layout.years)):
+            years = values.shape[1]
             for sex, year in product((0, 1), range(years)):
                 name = content.use, values[sex, year].tobytes()
-                if name not in rows[sex]:
-                    row = _row(values[sex, year], content.use, layout.row, discounts)
-                    rows[sex][name] = ends[sex], row
-                    ends[sex] += len(row)
-                offsets[sex, position + i * years + year] = rows[sex][name][0]
-    block = max(ends)
-    data = aligned(WIDTH + 2 * block + listed.size)
-    data[:3].view(np.int64)[:] = block, WIDTH + 2 * block, len(listed)
-    data[WIDTH + 2 * block :] = listed.ravel()
-    for sex in (0, 1):
-        content_of_sex = np.concatenate([heads[sex], *(row for _, row in rows[sex].values())])
-        data[WIDTH + sex * block :][: ends[sex]] = content_of_sex
+                if name not in rows:
+                    rows[name] = end, _row(values[sex, year], content.use, layout.row, discounts)
+                    end += len(rows[name][1])
+                offsets[position + i * years + year, sex] = rows[name][0]
+    data = aligned(end + listed.size)
+    data[:2].view(np.int64)[:] = end, len(listed)
+    data[HEADER:] = np.concatenate([heads.ravel(), *(r for _, r in rows.values()), listed.ravel()])
     return data
+
+
+def _each_curve(content: Curves, grid: Grid, years: int) -> Iterator[Array]:
+    """As [sex, year, age]."""
+    by_year = any(curve.uses & Uses.YEAR for curve in content.curves)
+    for curve in content.curves:
+        values = grid.full(curve)
+        if content.use == "steps":
+            yield _steps(values)
+            continue
+        if by_year and values.shape[1] < years:
+            values = values.repeat(years, axis=1)
+        valid = np.isfinite(values) & ((values >= 0) | (content.use != "hazard"))
+        if content.use != "value" and not valid.all():
+            refuse_curve(content.what, curve, grid, ~valid)
+        yield values
+
+
+def _steps(values: Array) -> Array:
+    ages = np.arange(values.shape[-1])
+    changes = np.append(ages[1:][(values[..., 1:] != values[..., :-1]).any(axis=(0, 1))], len(ages))
+    return np.tile(changes[np.searchsorted(changes, ages, "right")].astype(float), (2, 1, 1))
 
 
 def _row(values: Array, use: Use, shape: Row, discounts: dict[str, float]) -> Array:
     ages = len(values)
-    row = np.zeros((1 if use == "value" else 3, shape.section))
+    if use == "decay":
+        return np.array([exp(-values[0] * n) for n in range(shape.section)])
+    row = np.zeros(({"value": 1, "steps": 1, "hazard": 2}.get(use, 3), shape.section))
     row[0, :ages] = values
-    if use == "value":
+    if use in ("value", "steps"):
         row[0, ages:] = values[-1]
     elif use == "hazard":
         row[1, 1:] = np.inf
         row[1, 1 : ages + 1] = np.cumsum(values)
-        row[2] = 1 / np.maximum(row[0], 1e-300)
         coarse = np.full(shape.coarse, np.inf)
-        coarse[: shape.section // WIDTH] = row[1, ::WIDTH]
+        coarse[: shape.section // LINE] = row[1, ::LINE]
         return np.concatenate([row.ravel(), coarse])
     else:
         row[1], row[2] = _to_come(row[0], 0), _to_come(row[0], discounts[use])

@@ -11,7 +11,7 @@ from hashlib import blake2b
 from math import log, sqrt
 from struct import pack, unpack
 
-from comorbid.engine.emit import REAL, Operand, Val, polynomial
+from comorbid.engine.values import REAL, Operand, Val, polynomial
 
 STEP = 0x9E3779B97F4A7C15
 _ONE = 0x3FF << 52

@@ -1,235 +1,243 @@
-"""A thin layer over llvmlite, so that code which writes machine code reads like arithmetic."""
+"""Write functions as LLVM text: their branches, loops and calls.
+
+The same Python writes code for one person or for a vector of them. In a vector, a branch or loop
+narrows the lanes that are `running`, and is skipped once there are none.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, TypeAlias
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 
-from llvmlite import ir
+from comorbid.engine.values import (
+    BOOL,
+    INT,
+    POINTER,
+    REAL,
+    WIDTH,
+    Cell,
+    Operand,
+    Val,
+    element,
+    literal,
+    wide,
+)
 
-REAL, INT, BOOL, POINTER = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.PointerType()
-WIDTH = 8
-VECTOR = ir.VectorType(REAL, WIDTH)
-
-_ARITHMETIC = {
-    "+": ("fadd", "add"),
-    "-": ("fsub", "sub"),
-    "*": ("fmul", "mul"),
-    "/": ("fdiv", "sdiv"),
-    "&": ("", "and_"),
-    "|": ("", "or_"),
-    "^": ("", "xor"),
-    ">>": ("", "lshr"),
-    "<<": ("", "shl"),
-}
+_WEIGHTS = {None: "", True: ", !prof !0", False: ", !prof !1"}
+_FOOT = '!0 = !{!"branch_weights", i32 99, i32 1}\n!1 = !{!"branch_weights", i32 1, i32 999}\n'
 
 
-def _operator(symbol: str, reflected: bool = False) -> Callable[[Val, Operand], Val]:
-    def apply(self: Val, other: Operand) -> Val:
-        code, kind = self.code, self.raw.type
-        a, b = self.raw, code.constant(other, kind).raw
-        a, b = (b, a) if reflected else (a, b)
-        whole = isinstance(kind, ir.IntType)
-        if symbol in _ARITHMETIC:
-            return Val(code, getattr(code.builder, _ARITHMETIC[symbol][whole])(a, b))
-        if whole:
-            return Val(code, code.builder.icmp_signed(symbol, a, b))
-        return Val(code, code.builder.fcmp_ordered(symbol, a, b))
+class Module:
+    def __init__(self) -> None:
+        self.functions: list[Code] = []
+        self.declarations: dict[str, str] = {}
+        self.helpers: dict[Hashable, Code] = {}  # functions that are written when first called
 
-    return apply
-
-
-class Val:
-    """A value in the function being written. Comparisons with NaN are false."""
-
-    def __init__(self, code: Code, raw: Any) -> None:
-        self.code, self.raw = code, raw
-
-    __add__, __radd__ = _operator("+"), _operator("+", True)
-    __sub__, __rsub__ = _operator("-"), _operator("-", True)
-    __mul__, __rmul__ = _operator("*"), _operator("*", True)
-    __truediv__, __rtruediv__ = _operator("/"), _operator("/", True)
-    __and__, __or__, __xor__ = _operator("&"), _operator("|"), _operator("^")
-    __rshift__, __lshift__ = _operator(">>"), _operator("<<")
-    __lt__, __le__, __gt__, __ge__ = map(_operator, ("<", "<=", ">", ">="))
-    equals = _operator("==")
-
-    def __invert__(self) -> Val:
-        return Val(self.code, self.code.builder.not_(self.raw))
-
-    def __abs__(self) -> Val:
-        return self.code.call("llvm.fabs.f64", self)
-
-    def real(self) -> Val:
-        if self.raw.type == REAL:
-            return self
-        convert = self.code.builder.uitofp if self.raw.type == BOOL else self.code.builder.sitofp
-        return Val(self.code, convert(self.raw, REAL))
-
-    def whole(self, kind: Any = INT) -> Val:
-        """As an integer, rounded toward zero."""
-        convert = self.code.builder.fptosi if self.raw.type == REAL else self.code.builder.zext
-        return Val(self.code, convert(self.raw, kind))
-
-    def truth(self) -> Val:
-        return self if self.raw.type == BOOL else ~self.equals(0)
-
-    def bits(self, kind: Any = INT) -> Val:
-        """The same bits as another type."""
-        return Val(self.code, self.code.builder.bitcast(self.raw, kind))
-
-    def select(self, then: Operand, otherwise: Operand) -> Val:
-        kind = next((v.raw.type for v in (then, otherwise) if isinstance(v, Val)), REAL)
-        a, b = (self.code.constant(v, kind).raw for v in (then, otherwise))
-        return Val(self.code, self.code.builder.select(self.raw, a, b))
-
-    def at_least(self, floor: Operand) -> Val:
-        return (self < floor).select(floor, self)
-
-    def at_most(self, ceiling: Operand) -> Val:
-        return (self > ceiling).select(ceiling, self)
-
-    def spread(self) -> Val:
-        """A vector with this value in every lane."""
-        builder, lane = self.code.builder, ir.IntType(32)
-        one = builder.insert_element(VECTOR(ir.Undefined), self.raw, lane(0))
-        return Val(self.code, builder.shuffle_vector(one, one, ir.VectorType(lane, WIDTH)(None)))
-
-    def mask(self, kind: Any = INT) -> Val:
-        """A vector of conditions as the low bits of an integer."""
-        return self.bits(ir.IntType(WIDTH)).whole(kind)
-
-    def cell(self, index: Operand, kind: Any = REAL) -> Cell:
-        """The place `index` eight-byte steps on from this pointer."""
-        step = self.code.constant(index, INT).raw
-        address = self.code.builder.gep(self.raw, [step], inbounds=True, source_etype=REAL)
-        return Cell(self.code, address, kind)
-
-
-Operand: TypeAlias = Val | float
-
-
-class Cell:
-    """A place in memory."""
-
-    def __init__(self, code: Code, address: Any, kind: Any) -> None:
-        self.code, self.address, self.kind = code, address, kind
-
-    def get(self) -> Val:
-        return Val(self.code, self.code.builder.load(self.address, typ=self.kind, align=8))
-
-    def set(self, value: Operand) -> None:
-        self.code.builder.store(self.code.constant(value, self.kind).raw, self.address, align=8)
-
-    def add(self, value: Operand) -> None:
-        self.set(self.get() + value)
-
-    def pointer(self) -> Val:
-        return Val(self.code, self.address)
+    def __str__(self) -> str:
+        return "\n".join([*map(str, self.functions), *self.declarations.values(), _FOOT])
 
 
 class Code:
     """One function. Its pointer arguments must not overlap."""
 
     def __init__(
-        self, module: Any, name: str, args: Sequence[Any], result: Any = None, public: bool = False
+        self,
+        module: Module,
+        name: str,
+        args: Sequence[str],
+        result: str = "void",
+        public: bool = False,
     ) -> None:
-        signature = ir.FunctionType(ir.VoidType() if result is None else result, args)
-        self.function = ir.Function(module, signature, module.get_unique_name(name))
-        self.function.linkage = "" if public else "internal"
-        self.function.attributes.add("nounwind")
-        for arg in self.function.args:
-            if arg.type == POINTER:
-                arg.add_attribute("noalias")
-        self.args = [Val(self, arg) for arg in self.function.args]
-        self._top = ir.IRBuilder(self.function.append_basic_block())
-        self.builder = ir.IRBuilder(self.function.append_basic_block())
-        self._top.position_before(self._top.branch(self.builder.block))
+        self.module, self.result, self.public = module, result, public
+        self.name = name if public else f"{name}.{len(module.functions)}"
+        module.functions.append(self)
+        self.args = [Val(self, kind, f"%a{i}") for i, kind in enumerate(args)]
+        self.vectors = False  # whether the code being written is for a vector of people
+        self.running: Val | None = None  # its lanes, if not all
+        self._top: list[str] = []
+        self._lines: list[str] = []
+        self._names = 0
 
-    def constant(self, value: Operand, kind: Any = REAL) -> Val:
-        if isinstance(value, Val):
-            return value
-        if kind == VECTOR:
-            return Val(self, VECTOR([float(value)] * WIDTH))
-        return Val(self, kind(float(value) if kind == REAL else int(value)))
+    def __str__(self) -> str:
+        args = (f"{a.kind}{' noalias' * (a.kind == POINTER)} {a.name}" for a in self.args)
+        linkage = "" if self.public else "internal "
+        head = f'define {linkage}{self.result} @"{self.name}"({", ".join(args)}) nounwind'
+        return "\n".join([head + " {", *self._top, *self._lines, "unreachable", "}"])
 
-    def local(self, initial: Operand, kind: Any = REAL) -> Cell:
-        kind = initial.raw.type if isinstance(initial, Val) else kind
-        cell = Cell(self, self._top.alloca(kind), kind)
-        cell.set(initial)
+    def write(self, line: str) -> None:
+        self._lines.append(line)
+
+    def compute(self, kind: str, instruction: str) -> Val:
+        name = f"%{self._fresh()}"
+        self._lines.append(f"{name} = {instruction}")
+        return Val(self, kind, name)
+
+    def constant(self, value: Operand, kind: str = REAL) -> Val:
+        return value if isinstance(value, Val) else Val(self, kind, literal(value, kind))
+
+    def lane_numbers(self) -> Val:
+        return Val(self, wide(INT), f"<{', '.join(f'{INT} {i}' for i in range(WIDTH))}>")
+
+    def local(self, initial: Operand, kind: str = REAL) -> Cell:
+        """A variable; among vectors, one for each lane."""
+        kind = initial.kind if isinstance(initial, Val) else kind
+        cell = self._variable(wide(element(kind)) if self.vectors else kind)
+        cell.fill(initial)
         return cell
 
-    def call(self, callee: Code | str, *args: Operand, result: Any = REAL) -> Val:
-        """Call another function of ours or, by name, one from outside."""
-        if isinstance(callee, Code):
-            function = callee.function
-        else:
-            kinds = [self.constant(arg).raw.type for arg in args]
-            module = self.function.module
-            function = module.globals.get(callee)
-            function = function or ir.Function(module, ir.FunctionType(result, kinds), callee)
-        values = [self.constant(a, p.type).raw for a, p in zip(args, function.args, strict=True)]
-        return Val(self, self.builder.call(function, values))
+    def variable(self, initial: Operand) -> Cell:
+        """A whole number that all lanes share."""
+        cell = self._variable(INT)
+        cell.fill(initial)
+        return cell
+
+    # Calls
+
+    def call(self, callee: Code, *args: Operand) -> Val:
+        given = (self.constant(a, p.kind) for a, p in zip(args, callee.args, strict=True))
+        return self._call(callee.result, f'@"{callee.name}"', *given)
+
+    def call_at(self, address: Val, result: str, *args: Val) -> Val:
+        return self._call(result, address.name, *args)
+
+    def outside(self, name: str, result: str, *args: Val) -> Val:
+        """Call a function that is not ours."""
+        kinds = ", ".join(arg.kind for arg in args)
+        self.module.declarations[name] = f'declare {result} @"{name}"({kinds})'
+        return self._call(result, f'@"{name}"', *args)
+
+    def intrinsic(self, name: str, *args: Val) -> Val:
+        """One of LLVM's own functions, whose result is of the first argument's kind."""
+        first = args[0]
+        suffix = f"v{WIDTH}" * first.is_wide + element(first.kind).replace(REAL, "f64")
+        return self.outside(f"llvm.{name}.{suffix}", first.kind, *args)
+
+    def least(self, whole: Val) -> Val:
+        """The least among the running lanes."""
+        if not whole.is_wide:
+            return whole
+        whole = self.running.select(whole, 2**62) if self.running else whole
+        return self.outside(f"llvm.vector.reduce.smin.v{WIDTH}{INT}", INT, whole)
 
     def give(self, value: Operand | None = None) -> None:
         """Return from the function."""
-        if value is None:
-            self.builder.ret_void()
-        else:
-            self.builder.ret(self.constant(value, self.function.return_value.type).raw)
+        self.write("ret void" if value is None else f"ret {self.constant(value, self.result)}")
+        self.write(f"{self._fresh()}:")
 
-    def when(self, test: Val, likely: bool | None = None) -> Any:
-        return self.builder.if_then(test.raw, likely)
+    # Branches and loops
 
-    def either(self, test: Val) -> Any:
-        """Gives two blocks to enter: for when the test holds, and for when it does not."""
-        return self.builder.if_else(test.raw)
+    @contextmanager
+    def when(self, test: Val, likely: bool | None = None) -> Iterator[None]:
+        outer, end = self.running, self._fresh()
+        if test.is_wide:
+            self.running = test if outer is None else outer & test
+            test = self.constant(1, BOOL) if likely else self.running.packed().truth()
+        self._go_on_if(test, end, likely)
+        yield
+        self._jump(end, end)
+        self.running = outer
+
+    @contextmanager
+    def either(self, test: Val) -> Iterator[tuple[AbstractContextManager[None], ...]]:
+        """Gives two blocks to enter in turn: for when the test holds, and for when it does not."""
+        if test.is_wide:
+            yield self.when(test), self.when(~test)
+            return
+        otherwise, end = self._fresh(), self._fresh()
+
+        @contextmanager
+        def block(following: str) -> Iterator[None]:
+            yield
+            self._jump(end, following)
+
+        self._go_on_if(test, otherwise)
+        yield block(otherwise), block(end)
 
     @contextmanager
     def loop(self) -> Iterator[Callable[[Val], None]]:
         """Repeat the block. It is given a function that leaves the loop if a test holds."""
-        start, end = (self.function.append_basic_block() for _ in range(2))
+        outer, start, end = self.running, self._fresh(), self._fresh()
+        lanes = self.local(outer or 1, BOOL) if self.vectors else None
 
         def leave_if(test: Val) -> None:
-            rest = self.function.append_basic_block()
-            self.builder.cbranch(test.raw, end, rest)
-            self.builder.position_at_end(rest)
+            if lanes is None or not test.is_wide:
+                return self._go_on_if(~test, end)
+            self.running = lanes.get() & ~test
+            lanes.fill(self.running)
+            return self._go_on_if(self.running.packed().truth(), end)
 
-        self.builder.branch(start)
-        self.builder.position_at_end(start)
+        self._jump(start, start)
+        self.running = lanes and lanes.get()
         yield leave_if
-        self.builder.branch(start)
-        self.builder.position_at_end(end)
+        self._jump(start, end)
+        self.running = outer
 
     @contextmanager
     def count(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[Val]:
-        counter = self.local(start, INT)
+        counter = self.variable(start)
         with self.loop() as leave_if:
             i = counter.get()
             leave_if(i >= stop)
             yield i
-            counter.set(i + step)
+            counter.fill(i + step)
 
-    def switch(self, value: Val, cases: Sequence[Callable[[], None]]) -> None:
-        """Run the case with this index."""
-        blocks = [self.function.append_basic_block() for _ in range(len(cases) + 2)]
-        *starts, impossible, end = blocks
-        ir.IRBuilder(impossible).unreachable()
-        table = self.builder.switch(value.raw, impossible)
-        for i, (case, block) in enumerate(zip(cases, starts, strict=True)):
-            table.add_case(value.raw.type(i), block)
-            self.builder.position_at_end(block)
-            case()
-            if not self.builder.block.is_terminated:
-                self.builder.branch(end)
-        self.builder.position_at_end(end)
+    @contextmanager
+    def each_bit(self, bits: Val) -> Iterator[Val]:
+        """The positions of the bits that are set, from the lowest."""
+        left = self.variable(bits)
+        with self.loop() as leave_if:
+            now = left.get()
+            leave_if(now.equals(0))
+            left.fill(now & (now - 1))
+            yield self.intrinsic("cttz", now, self.constant(1, BOOL))
 
+    @contextmanager
+    def every_lane(self) -> Iterator[None]:
+        outer, self.running = self.running, None
+        yield
+        self.running = outer
 
-def polynomial(x: Val, coefficients: Sequence[float]) -> Val:
-    """Estrin's scheme, whose steps mostly do not wait for each other."""
-    terms = [x.code.constant(c) for c in coefficients]
-    while len(terms) > 1:
-        pairs = [a + b * x for a, b in zip(terms[::2], terms[1::2], strict=False)]
-        terms, x = pairs + terms[2 * len(pairs) :], x * x
-    return terms[0]
+    def by_lane(self, work: Callable[..., Val | None], *args: Val) -> Val:
+        """Do for each running lane in turn what only works on single numbers."""
+        if not self.vectors:
+            return work(*args) or self.constant(0)
+        stored = [self.local(arg) if arg.is_wide else None for arg in args]
+        results, outer = self.local(0), self.running
+        lanes = self.constant(2**WIDTH - 1, INT) if outer is None else outer.packed()
+        self.vectors, self.running = False, None
+        with self.each_bit(lanes) as lane, self.moved_by(lane):
+            own = (
+                arg if cell is None else cell.address.cell(lane, element(arg.kind)).get()
+                for arg, cell in zip(args, stored, strict=True)
+            )
+            if found := work(*own):
+                results.address.cell(lane).set(found)
+        self.vectors, self.running = True, outer
+        return results.get()
+
+    @contextmanager
+    def moved_by(self, lane: Val) -> Iterator[None]:
+        yield
+
+    def _call(self, result: str, function: str, *args: Val) -> Val:
+        instruction = f"call {result} {function}({', '.join(map(str, args))})"
+        if result != "void":
+            return self.compute(result, instruction)
+        self.write(instruction)
+        return self.constant(0)
+
+    def _variable(self, kind: str) -> Cell:
+        name = f"%local{self._fresh()}"
+        self._top.append(f"{name} = alloca {kind}")
+        return Cell(Val(self, POINTER, name), kind)
+
+    def _fresh(self) -> str:
+        self._names += 1
+        return f"v{self._names}"
+
+    def _go_on_if(self, test: Val, otherwise: str, likely: bool | None = None) -> None:
+        onward = self._fresh()
+        self.write(f"br {test}, label %{onward}, label %{otherwise}{_WEIGHTS[likely]}\n{onward}:")
+
+    def _jump(self, target: str, following: str) -> None:
+        self.write(f"br label %{target}\n{following}:")

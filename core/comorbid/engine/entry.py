@@ -1,11 +1,12 @@
 """Draw a person: sex, age, and the state of each disease."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from math import inf
 
 from comorbid.engine import draws
-from comorbid.engine.emit import INT, Operand, Val
+from comorbid.engine.values import INT, Operand, Val
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
 from comorbid.engine.plan import Entry
@@ -26,27 +27,34 @@ class Field(IntEnum):
     TIME, NUMBER, CELL = range(6, 9)  # in an open population: of entry, theirs, and their first
 
 
-def draw_person(f: Frame, both_sexes: Val, stream: Val, number: Val, row: Val | None = None) -> Val:
-    """Fill in a new person, trying again until one is in the subgroup. Returns their data."""
-    blueprint = f.plan.blueprint
-    attempt, data = f.local(0, INT), f.local(both_sexes)
+@dataclass(frozen=True)
+class Listing:
+    """One of a table of such rows."""
+
+    table: Val
+    index: Val
+
+    def __getitem__(self, field: Field) -> Val:
+        return self.table.cell(self.index * len(Field) + field).get()
+
+
+def draw_person(f: Frame, stream: Val, number: Val, row: Listing | None) -> None:
+    """Fill in a new person, trying again until one is in the subgroup."""
+    blueprint, attempt = f.plan.blueprint, f.local(0, INT)
     with f.loop() as leave_if:
         first = draws.mix(stream + number * draws.STEP)
         again = draws.mix(first + attempt.get() * draws.STEP)
         f["person"].set(
             first if blueprint.having is ONE else attempt.get().truth().select(again, first)
         )
-        f.data = both_sexes.cell(8).pointer()
         if row is None and blueprint.known is not None:
-            row = _listed(f, both_sexes)
+            row = _listed(f)
         if row is None:
             f["sex"].set((f.uniform("sex", "draw", 0) < Scope(f).number(MALE_SHARE)).whole())
         else:
-            f["sex"].set(row.cell(Field.SEX).get().whole())
-        f.data = f.data.cell(f["sex"].get() * both_sexes.cell(0, INT).get()).pointer()
-        data.set(f.data)
+            f["sex"].set(row[Field.SEX].whole())
         f["entry_age"].set(_age(f) if row is None else _age_in(f, row))
-        f.move_to(f.constant(0), entering=True)
+        f.note_time(entering=True)
         if row is not None and blueprint.known:
             _draw_to_match(f, row, blueprint.known)
         else:
@@ -54,32 +62,31 @@ def draw_person(f: Frame, both_sexes: Val, stream: Val, number: Val, row: Val | 
                 _draw_disease(f, entry, 0)
         attempt.add(1)
         leave_if(Scope(f).truth(blueprint.having) | _give_up(f, attempt.get(), "the subgroup"))
-    return data.get()
 
 
-def _listed(f: Frame, both_sexes: Val) -> Val:
+def _listed(f: Frame) -> Listing:
     """One of the rows at the end of the data, by its weight."""
-    rows = both_sexes.cell(both_sexes.cell(1, INT).get()).pointer()
-    low, high = f.local(0, INT), f.local(both_sexes.cell(2, INT).get())
+    rows = f.data.cell(f.data.cell(0, INT).get()).address
+    low, high = f.local(0, INT), f.local(f.data.cell(1, INT).get())
     u = f.uniform("row", "draw", 0)
     with f.loop() as leave_if:
         leave_if(high.get() - low.get() <= 1)
         middle = (low.get() + high.get()) >> 1
-        reached = rows.cell(middle * len(Field) + Field.SHARE).get() <= u
+        reached = Listing(rows, middle)[Field.SHARE] <= u
         low.set(reached.select(middle, low.get()))
         high.set(reached.select(high.get(), middle))
-    return rows.cell(low.get() * len(Field)).pointer()
+    return Listing(rows, low.get())
 
 
-def _age_in(f: Frame, row: Val) -> Val:
-    more = row.cell(Field.SPREAD).get() * f.uniform("age", "draw", 0).at_most(1 - 2 * AGE_GRAIN)
-    return ((row.cell(Field.AGE).get() + more) / AGE_GRAIN).whole().real() * AGE_GRAIN
+def _age_in(f: Frame, row: Listing) -> Val:
+    more = row[Field.SPREAD] * f.uniform("age", "draw", 0).at_most(1 - 2 * AGE_GRAIN)
+    return ((row[Field.AGE] + more) / AGE_GRAIN).whole().real() * AGE_GRAIN
 
 
-def _draw_to_match(f: Frame, row: Val, known: Sequence[Expr | None]) -> None:
+def _draw_to_match(f: Frame, row: Listing, known: Sequence[Expr | None]) -> None:
     """Draw the diseases until they agree with what is known. The rest then follows from that."""
     attempt = f.local(0, INT)
-    asked, present = (row.cell(field).get().whole() for field in (Field.KNOWN, Field.PRESENT))
+    asked, present = (row[field].whole() for field in (Field.KNOWN, Field.PRESENT))
     asked &= sum(1 << i for i, test in enumerate(known) if test is not None)
     with f.loop() as leave_if:
         for entry in f.plan.blueprint.entries:
@@ -98,9 +105,13 @@ def _age(f: Frame) -> Operand:
     # A grid gives ages below the youngest the youngest's values, but nobody enters at those.
     entrants = node("where", node("count") < node("age"), 0, ENTRANTS)
     row = f.row((entrants,), "hazard", "the population")
-    age, more = f.age_reaching(row, f.uniform("age", "draw", 0))
-    age = age.at_most(f.layout.row.max_age - 1)
-    return age.real() + (more.at_most(1 - AGE_GRAIN) / AGE_GRAIN).whole().real() * AGE_GRAIN
+
+    def invert(row: Val, share: Val) -> Val:
+        age, more = f.age_reaching(row, share)
+        age = age.at_most(f.layout.row.max_age - 1)
+        return age.real() + (more.at_most(1 - AGE_GRAIN) / AGE_GRAIN).whole().real() * AGE_GRAIN
+
+    return f.by_lane(invert, row, f.uniform("age", "draw", 0))
 
 
 def _draw_disease(f: Frame, entry: Entry, first: Operand) -> None:
@@ -132,4 +143,4 @@ def _draw_variables(f: Frame, entry: Entry, occurrence: Operand) -> None:
 
 def _give_up(f: Frame, attempts: Val, what: str) -> Val:
     f.require(attempts < _MOST_TRIES, f"rare:{what}")
-    return f["fault"].get().truth()
+    return f.shared("fault").get().truth()

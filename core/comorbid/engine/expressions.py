@@ -1,15 +1,15 @@
 """Compile expressions. Whatever depends on no person is looked up, not computed."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from math import inf, nan
 
-from comorbid.engine.emit import BOOL, INT, REAL, Operand, Val
+from comorbid.engine.values import BOOL, INT, REAL, Operand, Val
 from comorbid.engine.frame import Frame
 from comorbid.model.expression import INSTANT, Expr, Uses, node, walk
-from comorbid.model.operations import SPECIAL
+from comorbid.engine.plan import CALLS
 
 _INTRINSICS = ("exp", "log", "pow")
-_CALLS = frozenset((*_INTRINSICS, "expm1", "log1p", *SPECIAL))
 _WORTH_A_BRANCH = 24  # operations; anything cheaper is computed whether it is needed or not
 
 
@@ -36,7 +36,7 @@ class Scope:
     ) -> None:
         """With an `age`, values are only what would be, so none is a fault."""
         self._frame, self._age, self._occurrence = frame, age, occurrence
-        self._known = dict(given or {})
+        self.known = dict(given or {})
 
     def number(self, e: Expr) -> Val:
         return self._value(e).real()
@@ -48,23 +48,26 @@ class Scope:
 
     def fork(self) -> "Scope":
         """A scope for a branch, whose values do not outlive it."""
-        return Scope(self._frame, given=self._known, age=self._age, occurrence=self._occurrence)
+        return Scope(self._frame, given=self.known, age=self._age, occurrence=self._occurrence)
 
     def _value(self, e: Expr) -> Val:
-        if e not in self._known:
-            self._known[e] = self._personal(e) if e.uses & Uses.PERSON else self._looked_up(e)
-        return self._known[e]
+        if e not in self.known:
+            self.known[e] = self._personal(e) if e.uses & Uses.PERSON else self._looked_up(e)
+        return self.known[e]
 
     def _looked_up(self, e: Expr) -> Val:
         frame = self._frame
         if e.op == "const":
             return frame.constant(e.value)
         if not e.uses:
-            return frame.data.cell(frame.layout.datum(e, e)).get()
-        return frame.section(frame.row((e,), "value", ""), 0, self._age or frame["age"].get())
+            return frame.datum(e)
+        return frame.value(e, self._age or frame["age"].get())
 
     def _personal(self, e: Expr) -> Val:
         frame = self._frame
+        if e in frame.kept:
+            kept = frame["kept", e].get()
+            return kept.truth() if e.is_condition else kept
         match e.op:
             case "var":
                 return frame["var", e.name].get()
@@ -88,11 +91,11 @@ class Scope:
         a, b = self.number(e.args[0]), self.number(e.args[-1])
         if self._age is None and (limits := _limits(e)):
             self._check(a.equals(a) & b.equals(b), limits)
-        if e.op in _CALLS:
+        if e.op in CALLS:
             name = f"llvm.{e.op}.f64" if e.op in _INTRINSICS else f"comorbid_{e.op}"
             # The functions borrowed from scipy take one more argument, which they ignore.
             flag = [] if e.op in _INTRINSICS else [frame.constant(0, INT)]
-            return frame.call(name, *(a, b)[: len(e.args)], *flag)
+            return frame.by_lane(partial(frame.outside, name, REAL), *(a, b)[: len(e.args)], *flag)
         operations: dict[str, Callable[[], Val]] = {
             "unit": lambda: a,
             "bounded": lambda: ((a >= e.value[0]) & (a <= e.value[1])).select(a, nan),
@@ -143,8 +146,10 @@ class Scope:
         cost = 0
         while pending and cost < _WORTH_A_BRANCH:
             e = pending.pop()
-            if e.uses & Uses.PERSON and e not in seen and e not in self._known:
+            if e.uses & Uses.PERSON and e not in seen and e not in self.known:
                 seen.add(e)
-                cost += _WORTH_A_BRANCH if e.op in _CALLS or _limits(e) else 1
+                if e in self._frame.kept:
+                    continue
+                cost += _WORTH_A_BRANCH if e.op in CALLS or _limits(e) else 1
                 pending += e.args
         return cost

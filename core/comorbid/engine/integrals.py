@@ -4,43 +4,44 @@ Each is an integral whose inputs are fixed between updates. An update that finds
 does nothing at all, which is why an inert disease or treatment changes no digit.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from math import inf
 from operator import or_
 from typing import TypeVar
 
 from comorbid.engine import draws
-from comorbid.engine.emit import Cell, Operand, Val
+from comorbid.engine.values import INT, REAL, Cell, Operand, Val
+from comorbid.engine.aiming import CLOCK, aim
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
-from comorbid.engine.layout import Use
+from comorbid.engine.layout import STRIDE, Use
 from comorbid.engine.plan import Item, timers_of
+from comorbid.engine.ramps import ramp_walker
 from comorbid.engine.smooth import Shape, walker
 from comorbid.model.expression import ZERO, Expr
 
-Walkers = dict[Hashable, Frame]
 T = TypeVar("T")
+_ALL_BUT_USED = 1e-200  # the least that is left of a draw, since 0 means that none has been made
 
 
 class Integral:
     """What hazards and flows share: factor, row and smooth inputs, and the time they were set."""
 
-    def __init__(self, item: Item, use: Use, what: str, whole: Expr, walkers: Walkers) -> None:
+    def __init__(self, item: Item, use: Use, what: str, whole: Expr) -> None:
         self.item, self.form, self.use, self.what, self.whole = item, item.form, use, what, whole
         self.shape = None if self.form.active is ZERO else Shape(self.form, use)
-        self._walkers = walkers
 
     def cell(self, f: Frame, name: str) -> Cell:
         return f.whole((self.item, name)) if name in ("row", "active") else f[self.item, name]
 
-    def update(self, f: Frame) -> None:
+    def update(self, f: Frame, scope: Scope) -> None:
         """Close the period under the old inputs, and open one under the new."""
-        scope = Scope(f)
         factor = scope.number(self.form.factor)
-        row = f.row(self.form.curves, self.use, self.what, scope.number(self.form.index).whole())
+        index = scope.number(self.form.index).whole()
+        row = f.row(self.form.curves, self.use, self.what, index)
         inputs = [(self.cell(f, "factor"), factor)]
-        if not (self.form.flat and self.use == "hazard") or self.shape:
+        if not self._is_steady(f) or self.shape:
             inputs.append((self.cell(f, "row"), factor.truth().select(row, 0)))
         if self.shape:
             active = scope.truth(self.form.active) & factor.truth()
@@ -50,14 +51,13 @@ class Integral:
                 for local, e in zip(held, self.shape.inputs, strict=True):
                     local.set(inner.number(e))
             inputs.append((self.cell(f, "active"), active.whole()))
-            inputs += [(f.memory.cell(self._slots(f) + i), x.get()) for i, x in enumerate(held)]
+            inputs += [(f.slot(self._slots(f), i), x.get()) for i, x in enumerate(held)]
         changed = reduce(or_, (~cell.get().bits().equals(new.bits()) for cell, new in inputs))
         with f.when(changed):
             self.settle(f)
             for cell, new in inputs:
                 cell.set(new)
-            self.cell(f, "start").set(f["now"].get())
-            self.begin(f, factor, row)
+            self._restart(f, factor, row)
 
     def settle(self, f: Frame) -> None:
         """Account for the time since the inputs were set."""
@@ -74,15 +74,18 @@ class Integral:
         """Account for the time so far, and go on under the same inputs."""
         with f.when((factor := self.cell(f, "factor").get()).truth()):
             self.settle(f)
+            self._restart(f, factor, self.cell(f, "row").get())
+
+    def _restart(self, f: Frame, factor: Val, row: Val) -> None:
+        if self.shape or self.use == "value" or (self.use == "hazard" and self.form.flat):
             self.cell(f, "start").set(f["now"].get())
-            self.begin(f, factor, self.cell(f, "row").get())
+        self.begin(f, factor, row)
 
     def walk(self, f: Frame, start: Val, stop: Val, budget: Operand = inf, force: float = 0) -> Val:
         """The smooth integral between two times, without the factor."""
         assert self.shape is not None
-        if self.shape.identity not in self._walkers:
-            self._walkers[self.shape.identity] = walker(f, self.shape)
-        function, row = self._walkers[self.shape.identity], self.cell(f, "row").get()
+        function = ramp_walker(f, self.use) if self.shape.line else walker(f, self.shape)
+        row = self.cell(f, "row").get()
         area = f.run(function, self._slots(f), row, start, stop, budget, force)
         self.check(f, area + 1e-9)
         return area
@@ -91,6 +94,12 @@ class Integral:
         valid = (value >= 0) & (value < inf) if self.use == "hazard" else abs(value) < inf
         f.require(valid, self.what, self.whole)
         return valid
+
+    def _is_steady(self, f: Frame) -> bool:
+        """Whether it needs no curve."""
+        if self.use in ("cost", "health"):
+            return self.form.flat and f.is_steady(self.use)
+        return self.form.flat and self.use == "hazard"
 
     def _slots(self, f: Frame) -> int:
         assert self.shape is not None
@@ -109,13 +118,21 @@ class Integral:
 class Hazard(Integral):
     """An event happens when its accumulated hazard has used up a unit exponential draw."""
 
-    def __init__(self, item: Item, walkers: Walkers) -> None:
+    def __init__(self, item: Item) -> None:
         assert item.event.rate is not None
-        super().__init__(item, "hazard", f"the rate of {item.event.name}", item.event.rate, walkers)
+        super().__init__(item, "hazard", f"the rate of {item.event.name}", item.event.rate)
         self.name = item.event.name
 
-    def update(self, f: Frame) -> None:
-        super().update(f)
+    def cell(self, f: Frame, name: str) -> Cell:
+        if self.form.flat or name not in CLOCK:
+            return super().cell(f, name)
+        return f.at(self._clock(f) + CLOCK.index(name) * STRIDE, INT if name == "row" else REAL)
+
+    def _clock(self, f: Frame) -> int:
+        return f.layout.place((self.item, "clock"), len(CLOCK))
+
+    def update(self, f: Frame, scope: Scope) -> None:
+        super().update(f, scope)
         if self.shape:
             self.cell(f, "invalid").set(0)
             # The smooth inputs hold only until their next timer, which brings us back here.
@@ -134,30 +151,30 @@ class Hazard(Integral):
 
     def reset(self, f: Frame) -> None:
         """After the event: the next update starts from a new draw."""
-        for name in ("factor", "drawn", *["active"] * bool(self.shape)):
+        for name in ("factor", "left", *["active"] * bool(self.shape)):
             self.cell(f, name).set(0)
 
     def begin(self, f: Frame, factor: Val, row: Val) -> None:
         f.due(self.name).set(inf)
         with f.when(self.check(f, factor) & (factor > 0)):
             left = self.cell(f, "left")
-            with f.when(self.cell(f, "drawn").get().equals(0)):
+            with f.when(left.get().equals(0)):
                 u = f.uniform(self.name, "clock", f.whole(("times", self.name)).get())
                 left.set(draws.exponential(u))
-                self.cell(f, "drawn").set(1)
-            now, needed = f["now"].get(), (left.get() / factor).at_most(1e280)
             if self.form.flat:
-                f.due(self.name).set(now + needed)
+                f.due(self.name).set(f["now"].get() + left.get() / factor)
             else:
                 self.cell(f, "base").set(base := f.accumulated(row))
-                age, more = f.age_reaching(row, base + needed)
-                f.due(self.name).set((age.real() - f["entry_age"].get() + more).at_least(now))
+                reached = left.get() < factor * (f.lifetime_total(row) - base)
+                if self.shape:
+                    reached &= self.cell(f, "active").get().equals(0)
+                aim(f, self.name, self._clock(f), reached)
 
     def settle_curve(self, f: Frame) -> None:
-        if self.form.flat:
-            self._use(f, f["now"].get() - self.cell(f, "start").get())
-        else:
-            with f.when(self.cell(f, "factor").get() > 0):
+        with f.when(self.cell(f, "factor").get() > 0):
+            if self.form.flat:
+                self._use(f, f["now"].get() - self.cell(f, "start").get())
+            else:
                 self._use(f, f.accumulated(self.cell(f, "row").get()) - self.cell(f, "base").get())
 
     def settle_smooth(self, f: Frame) -> None:
@@ -165,7 +182,7 @@ class Hazard(Integral):
 
     def _use(self, f: Frame, area: Val) -> None:
         left = self.cell(f, "left")
-        left.set((left.get() - self.cell(f, "factor").get() * area).at_least(0))
+        left.set((left.get() - self.cell(f, "factor").get() * area).at_least(_ALL_BUT_USED))
 
 
 def _not_before(time: Val, now: Val) -> Val:
@@ -176,19 +193,19 @@ def _not_before(time: Val, now: Val) -> Val:
 class Accrual(Integral):
     """A running cost or a utility, added to its account both plain and discounted."""
 
-    def __init__(self, item: Item, walkers: Walkers) -> None:
+    def __init__(self, item: Item) -> None:
         flow = item.flow
         assert flow.kind == "cost" or flow.kind == "health"
-        super().__init__(item, flow.kind, flow.account, flow.amount, walkers)
+        super().__init__(item, flow.kind, flow.account, flow.amount)
 
     def begin(self, f: Frame, factor: Val, row: Val) -> None:
         self.check(f, factor)
-        for version, total in self._versions(f, f.still_to_come(row, self.use)):
+        for version, total in self._versions(f, self._to_come(f, row)):
             self.cell(f, f"base {version}").set(total)
 
     def settle_curve(self, f: Frame) -> None:
         with f.when(self.cell(f, "factor").get().truth()):
-            totals = f.still_to_come(self.cell(f, "row").get(), self.use)
+            totals = self._to_come(f, self.cell(f, "row").get())
             for version, total in self._versions(f, totals):
                 self._add(f, version, self.cell(f, f"base {version}").get() - total)
 
@@ -197,35 +214,12 @@ class Accrual(Integral):
             start = self.cell(f, "start").get()
             self._add(f, version, self.walk(f, start, f["now"].get(), force=force))
 
+    def _to_come(self, f: Frame, row: Val) -> tuple[Val, Val]:
+        return f.steadily_to_come(self.use) if self._is_steady(f) else f.still_to_come(row, self.use)
+
     def _versions(self, f: Frame, both: Sequence[T]) -> Iterable[tuple[int, T]]:
         """Plain, then discounted. An open population needs only the first."""
         return enumerate(both[:1] if f.plan.blueprint.open else both)
 
     def _add(self, f: Frame, version: int, area: Val) -> None:
         f["account", self.item.flow.account, version].add(self.cell(f, "factor").get() * area)
-
-
-class Tally(Integral):
-    """An integral summed over people by sex and age, and in an open population by year."""
-
-    def __init__(self, item: Item, walkers: Walkers, position: int) -> None:
-        super().__init__(item, "value", item.flow.account, item.flow.amount, walkers)
-        self._position = position
-
-    def settle_curve(self, f: Frame) -> None:
-        self._by_age(f, smooth=False)
-
-    def settle_smooth(self, f: Frame) -> None:
-        self._by_age(f, smooth=True)
-
-    def _by_age(self, f: Frame, smooth: bool) -> None:
-        factor, row, start = (self.cell(f, name).get() for name in ("factor", "row", "start"))
-        born, now = f["entry_age"].get(), f["now"].get()
-        place = f["sex"].get() + 2 * self._position
-        if f.plan.blueprint.open:
-            place = place * f.layout.years + f["period"].get()
-        first = place * f.layout.row.section
-        with f.when(factor.truth()), f.count((born + start).whole(), f["age"].get() + 1) as age:
-            a, b = (age.real() - born).at_least(start), (age.real() + 1 - born).at_most(now)
-            area = self.walk(f, a, b) if smooth else f.section(row, 0, age) * (b - a)
-            f.memory.cell(first + age + f.layout.cells["tallies"]).add(factor * area)

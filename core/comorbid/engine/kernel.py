@@ -12,7 +12,8 @@ from comorbid.engine import native
 from comorbid.engine.binding import aligned, bind
 from comorbid.engine.census import write_census
 from comorbid.engine.entry import ENTRANTS, MALE_SHARE, Field
-from comorbid.engine.loop import BATCH, write_program
+from comorbid.engine.layout import BATCH
+from comorbid.engine.loop import write_program
 from comorbid.engine.plan import Blueprint, Entry, Flow
 from comorbid.errors import InputError
 from comorbid.model.expression import variables_in
@@ -52,7 +53,8 @@ class Kernel:
             log[0] = room
             outcomes, _ = self._live(stream, first, count, log)
             if (length := int(log[1])) <= room:
-                return outcomes, log[2:].reshape(-1, 4)[:length]
+                rows = log[2:].reshape(-1, 4)[:length]
+                return outcomes, rows[np.argsort(rows[:, 0], kind="stable")]
             room = length
 
     def outcomes(self, stream: int, first: int, count: int) -> tuple[Array, Array]:
@@ -85,7 +87,8 @@ class Kernel:
     def read_tallies(self, memory: Array) -> Array:
         """As [tally, sex, age] or, in an open population, [tally, sex, year, age]."""
         start, *shape = self.tallies
-        return memory[start : start + prod(shape)].reshape(shape).copy()
+        both = memory[start : start + 2 * prod(shape)].reshape(*shape[:-1], 2, shape[-1])
+        return np.asarray(both.sum(axis=-2))
 
 
 def blueprint_of(model: Model, flows: Iterable[Flow], discounts: Mapping[str, float]) -> Blueprint:
@@ -105,13 +108,17 @@ def blueprint_of(model: Model, flows: Iterable[Flow], discounts: Mapping[str, fl
         if (listed := population.listed) is None
         else (*map(model.conditions.get, listed.conditions),),
         population.open,
+        frozenset(k for k, v in model.values.items() if isinstance(v, Table) and len(v.ages) < 2),
     )
 
 
-def build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
+def build(
+    model: Model, flows: Sequence[Flow], discounts: Mapping[str, float], vectors: bool = False
+) -> Kernel:
+    """With `vectors` it gives the same digits sooner, but takes three times as long to compile."""
     population, shares = model.population, model.population.shares
     write = write_census if population.open else write_program
-    program = write(blueprint_of(model, flows, discounts), population.years)
+    program = write(blueprint_of(model, flows, discounts), population.years, vectors)
     by_sex = shares.sum(axis=1, keepdims=True)
     values = {**model.values, MALE_SHARE.name: float(by_sex[1, 0] / by_sex.sum())}
     values[ENTRANTS.name] = Table.by_age(shares / np.where(by_sex > 0, by_sex, 1))
@@ -130,7 +137,7 @@ def build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -
             *[layout.years] * population.open,
             layout.row.section,
         ),
-        layout.cells["fault_age"],
+        layout.cells["failed_at_age"],
         program.faults,
     )
 

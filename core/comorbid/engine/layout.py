@@ -1,36 +1,42 @@
-"""Where things are: the scratch memory of one life, and the data that parameters fill in."""
+"""Where things are: the scratch memory of a batch of lives, and the data that parameters fill in."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from comorbid.engine.emit import WIDTH
 from comorbid.model.expression import Expr
 
-Use: TypeAlias = Literal["value", "hazard", "cost", "health"]
+LINE = 8  # numbers in a cache line
+BATCH = 64  # people who live side by side; the output has a column of this length for each outcome
+STRIDE = BATCH + LINE  # from one cell to the next; at a power of two they would share cache sets
+HEADER = LINE  # at the start of the data: where the rows of listed people are, and how many
+
+Use: TypeAlias = Literal["value", "hazard", "cost", "health", "decay", "steps"]
 
 
 def padded(n: int) -> int:
-    return -(-n // WIDTH) * WIDTH
+    return -(-n // LINE) * LINE
 
 
 @dataclass(frozen=True)
 class Row:
     """Offsets within the row of one curve. Each section has a number for every age.
 
-    A hazard's row holds its values, running total and reciprocals, then every eighth total.
+    A hazard's row holds its values and running total, then every eighth total.
     A flow's row holds its values, and the totals from the next birthday on: plain, discounted.
+    A decay's row holds exp(-x n) for a number x, and n from 0.
+    A row of steps holds the next age at which a curve changes, for either sex in any year.
     """
 
     max_age: int
 
     @property
     def section(self) -> int:
-        return padded(self.max_age + 1)
+        return padded(self.max_age + 2)
 
     @property
     def coarse(self) -> int:
-        return padded(self.section // WIDTH)
+        return padded(self.section // LINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,7 @@ class Fault:
 class Layout:
     """Hands out places while code is written, and tells the binder what belongs in them.
 
-    The data is one block for each sex: the constants, the offsets of curves, then the rows.
+    The data is the header, each constant and each curve's offset for both sexes, then the rows.
     """
 
     row: Row
@@ -66,10 +72,14 @@ class Layout:
     faults: list[Fault] = field(default_factory=list)
 
     def place(self, name: Hashable, length: int = 1) -> int:
-        """The scratch position of something, reserved when first asked for."""
+        """The scratch position of a cell for each person, reserved when first asked for."""
+        return self.share(name, length * STRIDE)
+
+    def share(self, name: Hashable, length: int = 1) -> int:
+        """The same for something that belongs to the whole batch."""
         if name not in self.cells:
-            self.cells[name] = self.size = padded(self.size) if length >= WIDTH else self.size
-            self.size += length
+            self.cells[name] = self.size
+            self.size += padded(length)
         return self.cells[name]
 
     def datum(self, name: Hashable, content: Expr | Curves, length: int = 1) -> int:

@@ -1,30 +1,38 @@
 """The event loop, written out for one model.
 
-A life jumps from one due time to the next. Each timer and event has its own case, which updates
-only the clocks and flows that read what it changed.
+A batch of people live side by side, in rounds. In each round everyone still alive moves to their
+own next due time; then each event happens to those whose turn it is; then each clock and flow is
+updated for those in whom something it reads has changed. A set of people is the bits of an integer.
+So every piece of code runs for many people in a row, and on vectors of them where they are many.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, partial
 from math import inf
-from operator import or_
 
-from llvmlite import ir
-
-from comorbid.engine.emit import BOOL, INT, POINTER, REAL, VECTOR, WIDTH, Operand, Val
-from comorbid.engine.entry import draw_person
+from comorbid.engine import aiming
+from comorbid.engine.agenda import Agenda
+from comorbid.engine.emit import Module
+from comorbid.engine.entry import Listing, draw_person
+from comorbid.engine.events import Happenings
 from comorbid.engine.expressions import Scope
 from comorbid.engine.faults import describe
 from comorbid.engine.frame import Frame
-from comorbid.engine.integrals import Accrual, Hazard, Integral, Tally, Walkers
-from comorbid.engine.layout import Layout, Row, padded
+from comorbid.engine.integrals import Accrual, Hazard, Integral
+from comorbid.engine.layout import BATCH, STRIDE, Layout, Row
 from comorbid.engine.plan import Blueprint, Item, Plan, cost_account
+from comorbid.engine.tallies import Tally
+from comorbid.engine.teams import Team, teams_of
 from comorbid.engine.timers import update_delay, update_stopwatch, update_timer
+from comorbid.engine.values import INT, POINTER, REAL, VECTOR, WIDTH, Cell, Operand, Val
 from comorbid.model.declaration import Event
-from comorbid.model.expression import INSTANT, ONE, Expr
 
-BATCH = 64  # people to a call; the output is a column of this length for each outcome
-MOST_STOPS = 1_000_000
+_MOST_EVENTS = 1_000_000
+_MOST_ROUNDS = 4096  # after which people live one at a time, so that an endless life is soon found
+_CROWDED = 3  # people to a vector, from which it is quicker than taking them singly
+
+Work = Callable[[Frame, Val], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,223 +47,97 @@ class Program:
 
 
 @lru_cache(maxsize=64)
-def write_program(blueprint: Blueprint, years: int) -> Program:
-    return Writer(Plan(blueprint), Layout(Row(blueprint.max_age), years)).program()
+def write_program(blueprint: Blueprint, years: int, vectors: bool) -> Program:
+    return Writer(Plan(blueprint), Layout(Row(blueprint.max_age), years), vectors).program()
 
 
 class Writer:
     """Writes the loop of a closed cohort, with a column of outcomes for each person."""
 
-    def __init__(self, plan: Plan, layout: Layout) -> None:
-        self.plan, self.layout, self.module = plan, layout, ir.Module()
-        self.tallies = [item for item in plan.flows if item.flow.kind == "tally"]
-        accounts = [item.flow.account for item in plan.flows if item not in self.tallies]
+    def __init__(self, plan: Plan, layout: Layout, vectors: bool) -> None:
+        self.plan, self.layout, self.vectors, self.module = plan, layout, vectors, Module()
+        tallies = [item for item in plan.flows if item.flow.kind == "tally"]
+        accrued = [item for item in plan.flows if item not in tallies]
+        accounts = [item.flow.account for item in accrued]
         accounts += [cost_account(e, cost.category) for e in plan.events for cost in e.costs]
         self.accounts = list(dict.fromkeys(accounts))
-        # The order of due times breaks ties: the end of follow-up, timers, deaths, other events.
-        self.due: list[Expr | str] = ["#end", *(item.timer for item in plan.timers)]
-        self.due += [event.name for event in plan.events]
-        for what in (*self.due, *range(len(self.due), padded(len(self.due)))):
-            layout.place(("due", what))
+        self.integrals: dict[Item, Integral] = {
+            **{item: Hazard(item) for item in plan.clocks.values() if item.event.rate is not None},
+            **{item: Accrual(item) for item in accrued},
+            **{item: Tally(item, i) for i, item in enumerate(tallies)},
+        }
+        self.happenings = Happenings(plan, self.integrals)
+        self.teams = teams_of(plan)
+        self._team_of = {item: i for i, team in enumerate(self.teams) for item in team.items}
         periods = layout.years if plan.blueprint.open else 1
-        layout.place("tallies", 2 * periods * layout.row.section * len(self.tallies))
-        self.per_life = layout.size  # what is placed from here on starts each life at 0
-        for name in ("fault", "fault_age"):
-            layout.place(name)
-        self._reserve()
-        self.integrals = self._integrals()
-        self.updates = {item: self._update(item) for item in plan.items}
+        layout.share("tallies", 4 * periods * layout.row.section * len(tallies))
+        layout.share("stale", len(self.teams))
+        for name in ("stream", "first", "output", "log", "fault", "failed_at_age"):
+            layout.share(name)
+        aiming.reserve(layout, plan)
+        # This order breaks ties. Whatever is placed after it starts each life at 0.
+        entries = [*(item.timer for item in plan.timers), *(event.name for event in plan.events)]
+        self.agenda = Agenda(layout, entries)
+        self.columns: tuple[str, ...] = ()
 
     def program(self) -> Program:
-        life, columns = self._life()
-        extra = [INT, INT, INT, POINTER, POINTER]
+        extra = [INT, INT, POINTER, POINTER]
         f = Frame(self.module, self.plan, self.layout, "live", extra, INT, public=True)
-        clear, both_sexes = f.another("clear"), f.data
-        with f.count(0, f.extra[2]) as i:
-            f.call(clear, f.memory, both_sexes)
-            f.call(life, f.memory, *self._person(f, both_sexes, i))
-            with f.when(f["fault"].get().truth(), likely=False):
-                f.give(f["fault"].get())
+        stream, first, count, output, log = f.args[2:]
+        f.start_of_batch()
+        clear = f.another("clear")
+        for name, value in (("stream", stream), ("output", output), ("log", log)):
+            f.shared(name, value.kind).set(value)
+        with f.count(0, count, BATCH) as done:
+            f.shared("first").set(first + done)
+            people = f.constant(-1, INT) >> (64 - (count - done).at_most(BATCH))
+            f.run(clear)
+            _for(f, people, "enter", self._enter, self.vectors)
+            self._live(f, people)
+            _for(f, people, "leave", self._leave, self.vectors)
+            _stop_at_fault(f)
         f.give(0)
         self._clear(clear)
         events = tuple(event.name for event in self.plan.events)
         faults = tuple(map(describe, self.layout.faults))
-        return Program(str(self.module), self.layout, columns, events, faults)
+        return Program(str(self.module), self.layout, self.columns, events, faults)
 
-    def _reserve(self) -> None:
-        """Place whatever must lie side by side."""
-
-    def _person(self, f: Frame, both_sexes: Val, i: Val) -> tuple[Val, Val, Val, Val]:
-        """Draw them, and give their data, number, output and log."""
-        stream, first, _, output, log = f.extra
-        data = draw_person(f, both_sexes, stream, first + i)
-        return data, first + i, output.cell(i).pointer(), log
-
-    def _integrals(self) -> dict[Item, Integral]:
-        walkers: Walkers = {}
-        hazards = [item for item in self.plan.clocks.values() if item.event.rate is not None]
-        return {
-            **{item: Hazard(item, walkers) for item in hazards},
-            **{
-                item: Accrual(item, walkers) for item in self.plan.flows if item not in self.tallies
-            },
-            **{item: Tally(item, walkers, i) for i, item in enumerate(self.tallies)},
-        }
-
-    def _update(self, item: Item) -> Frame:
-        f = Frame(self.module, self.plan, self.layout, item.kind)
-        if item in self.integrals:
-            self.integrals[item].update(f)
-        elif item.kind == "timer":
-            update_timer(f, item.timer)
-        elif item.kind == "stopwatch":
-            update_stopwatch(f, item.event)
-        else:
-            update_delay(f, item.event)
-        f.give()
-        return f
+    # Entering and leaving
 
     def _clear(self, f: Frame) -> None:
-        for i in range(0, len(self.due), WIDTH):
-            f.memory.cell(i, VECTOR).set(inf)
-        self.layout.size = padded(self.layout.size)
-        for i in range(self.per_life, self.layout.size, WIDTH):
-            f.memory.cell(i, VECTOR).set(0)
+        edges = self.agenda.start, self.agenda.stop, self.layout.size
+        for start, stop, value in zip(edges, edges[1:], (inf, 0), strict=False):
+            with f.count(start, stop, STRIDE) as place:
+                for i in range(0, BATCH, WIDTH):
+                    f.base.cell(place + i, VECTOR).set(value)
         f.give()
 
-    def _life(self) -> tuple[Frame, tuple[str, ...]]:
+    def _enter(self, f: Frame, i: Val) -> None:
         blueprint = self.plan.blueprint
-        f = Frame(self.module, self.plan, self.layout, "life", [INT, POINTER, POINTER])
+        self._draw(f, f.shared("first").get() + i)
         lifespan = blueprint.max_age - f["entry_age"].get()
-        end = lifespan.at_most((blueprint.horizon or inf) - f.calendar(f.constant(0)))
-        f["end"].set(end)
-        f.due("#end").set(end)
+        f["end"].set(lifespan.at_most((blueprint.horizon or inf) - f.calendar(f.constant(0))))
         entering = Scope(f)
-        noted = {x.account: entering.number(x.amount) for x in blueprint.flows if x.kind == "entry"}
-        for item in self.plan.items:
-            f.run(self.updates[item])
-        stops, over = f.local(0, INT), f.local(0, BOOL)
-        with f.loop() as leave_if:
-            slot = self._earliest(f)
-            self._arrive(f, slot, f.memory.cell(slot).get().at_least(f["now"].get()))
-            stops.add(1)
-            too_many = stops.get() > MOST_STOPS
+        for e in self.plan.lifelong:
+            f["kept", e].set(entering.number(e))
+        for flow in blueprint.flows:
+            if flow.kind == "entry":
+                f["noted", flow.account].set(entering.number(flow.amount))
 
-            def finish() -> None:
-                f["died of age"].set(end.equals(lifespan).real())
-                over.set(1)
+    def _draw(self, f: Frame, number: Val, listing: Listing | None = None) -> None:
+        f["number"].set(number)
+        draw_person(f, f.shared("stream").get(), number, listing)
 
-            def happen(event: Event) -> None:
-                self._happen(f, event)
-                f.require(~too_many, f"endless:{event.name}")
-                over.set(1 if event.fatal else too_many)
+    def _end(self, f: Frame, i: Val) -> None:
+        lifespan = self.plan.blueprint.max_age - f["entry_age"].get()
+        f["died of age"].set(f["end"].get().equals(lifespan).real())
 
-            wake = [partial(self._refresh, f, [t.timer], [t]) for t in self.plan.timers]
-            f.switch(slot, [finish, *wake, *(partial(happen, e) for e in self.plan.events)])
-            leave_if(over.get())
+    def _leave(self, f: Frame, i: Val) -> None:
         for item in self.plan.flows:
             self.integrals[item].settle(f)
-        columns = self._write_out(f, noted)
-        f.give()
-        return f, columns
+        self._write_out(f)
 
-    def _arrive(self, f: Frame, slot: Val, time: Val) -> None:
-        f.move_to(time)
-
-    def _write_out(self, f: Frame, noted: dict[str, Val]) -> tuple[str, ...]:
-        columns = self._outcomes(f) | noted
-        for i, value in enumerate(columns.values()):
-            f.extra[1].cell(i * BATCH).set(value)
-        return tuple(columns)
-
-    def _earliest(self, f: Frame) -> Val:
-        """The first slot that is due at the earliest moment. Rounding must not decide a tie."""
-        groups = [f.memory.cell(i, VECTOR).get() for i in range(0, len(self.due), WIDTH)]
-        time = f.call("llvm.vector.reduce.fmin.v8f64", reduce(Val.at_most, groups))
-        time.raw.fastmath.add("nnan")
-        wide = ir.IntType(max(64, WIDTH * len(groups)))
-        soon, flag = (time + INSTANT).spread(), f.constant(1, BOOL)
-        bits = ((g <= soon).mask(wide) << (WIDTH * i) for i, g in enumerate(groups))
-        slot = f.call(f"llvm.cttz.{wide}", reduce(or_, bits), flag, result=wide)
-        return Val(f, f.builder.trunc(slot.raw, INT))
-
-    def _refresh(self, f: Frame, changes: list[str | Expr], own: list[Item]) -> None:
-        for item in self.plan.disturbed(changes, own):
-            f.run(self.updates[item])
-
-    def _happen(self, f: Frame, event: Event) -> None:
-        if event.rate is not None:
-            self._hazard(event).confirm(f)
-        times = f.whole(("times", event.name))
-        occurrence = times.get()
-        times.add(1)
-        self._log(f, event)
-        before = Scope(f, occurrence=occurrence)
-        for cost in event.costs:
-            amount, account = before.number(cost.amount), cost_account(event, cost.category)
-            f.require(abs(amount) < inf, f"the cost of {event.name}", cost.amount)
-            f["account", account, 0].add(amount)
-            f["account", account, 1].add(amount * f.discount())
-        if event.fatal:
-            return
-        sets = {name: e for name, e in event.sets if name in self.plan.variables}
-        for name, value in [(name, before.number(e)) for name, e in sets.items()]:
-            if "#" not in name:
-                f.require(abs(value) < inf, f"what {event.name} sets {name} to", sets[name])
-            f["var", name].set(value)
-        own = self._rearm(f, event)
-        for other in self.plan.events:
-            if event.name in other.on:
-                self._trigger(f, other, event.name, occurrence)
-        self._refresh(f, [*sets], own)
-
-    def _hazard(self, event: Event) -> Hazard:
-        hazard = self.integrals[self.plan.clocks[event.name]]
-        assert isinstance(hazard, Hazard)
-        return hazard
-
-    def _rearm(self, f: Frame, event: Event) -> list[Item]:
-        """Ready the event to happen again. Returns the items that time it."""
-        if event.on:
-            pending = f["pending", event.name]
-            pending.add(-1)
-            f.due(event.name).set((pending.get() > 0).select(f["now"].get(), inf))
-            return []
-        f.due(event.name).set(inf)
-        if event.rate is not None:
-            self._hazard(event).reset(f)
-        if event.began in self.plan.variables:
-            f["stopped", event.name].set(1)
-        return [item for item in self.plan.items if item.event is event]
-
-    def _trigger(self, f: Frame, event: Event, cause: str, occurrence: Val) -> None:
-        after = Scope(f)
-        fires = after.truth(event.when)
-        if event.chance is not ONE:
-            chance = after.number(event.chance)
-            f.require(~fires | (chance >= 0), f"the chance of {event.name}", event.chance)
-            fires &= f.uniform(event.name, f"on {cause}", occurrence) < chance
-        with f.when(fires):
-            f["pending", event.name].add(1)
-            f.due(event.name).set(f["now"].get())
-
-    def _log(self, f: Frame, event: Event) -> None:
-        """The log is its room and its length, then (person, event, time, age) for each event."""
-        person, _, log = f.extra
-        room, length = log.cell(0, REAL).get(), log.cell(1, REAL)
-        with f.when(room > 0, likely=False):
-            with f.when(length.get() < room):
-                now, which = f["now"].get(), self.due_events.index(event.name)
-                entry: list[Operand] = [person.real(), which, now, f["entry_age"].get() + now]
-                for i, value in enumerate(entry):
-                    log.cell(length.get().whole() * 4 + 2 + i).set(value)
-            length.add(1)
-
-    @property
-    def due_events(self) -> list[str]:
-        return [event.name for event in self.plan.events]
-
-    def _outcomes(self, f: Frame) -> dict[str, Val]:
+    def _write_out(self, f: Frame) -> None:
         outcomes = {
             "entry_age": f["entry_age"].get(),
             "male": f["sex"].get().real(),
@@ -266,4 +148,139 @@ class Writer:
             outcomes[f"{account}#discounted"] = f["account", account, 1].get()
         for event in self.plan.events:
             outcomes[f"events.{event.name}"] = f.whole(("times", event.name)).get().real()
-        return outcomes
+        for flow in self.plan.blueprint.flows:
+            if flow.kind == "entry":
+                outcomes[flow.account] = f["noted", flow.account].get()
+        output = f.shared("output", POINTER).get().cell(f.position).address
+        for column, value in enumerate(outcomes.values()):
+            output.cell(column * BATCH, value.kind).fill(value)
+        self.columns = tuple(outcomes)
+
+    # The rounds
+
+    def _live(self, f: Frame, people: Val) -> None:
+        alive, rounds = f.local(people), f.local(0, INT)
+        self._disturb(f, people, self.plan.items)
+        with f.loop() as leave_if:
+            _stop_at_fault(f)
+            leave_if((moving := alive.get()).equals(0))
+            for i, team in enumerate(self.teams):
+                with f.when((chosen := _stale(f, i).get()).truth()):
+                    _stale(f, i).set(0)
+                    work = partial(self._update_team, team)
+                    _for(f, chosen, team.items[0].label, work, self.vectors, singly=True)
+            f.run(f.helper("aim", [], aiming.take_aim))
+            _stop_at_fault(f)
+            rounds.add(1)
+            moving &= (rounds.get() > _MOST_ROUNDS).select(0 - moving, -1)
+            self.agenda.forget_turns(f)
+            _for(f, moving, "advance", self._advance, vectors=True)
+            self._take_turns(f, moving, alive)
+
+    def _advance(self, f: Frame, i: Val) -> None:
+        time, ending = self.agenda.next_moment(f)
+        self._arrive(f, time, ending)
+
+    def _arrive(self, f: Frame, time: Val, ending: Val) -> None:
+        f["now"].set(time)
+        with f.every_lane():  # the others' time has not moved, so they get what they had
+            f.note_time()
+
+    def _take_turns(self, f: Frame, moving: Val, alive: Cell) -> None:
+        """The end of follow-up goes first; or else all timers that are due; or else one event."""
+        with f.when((ending := self.agenda.ending(f) & moving).truth()):
+            _for(f, ending, "end", self._end)
+            alive.set(alive.get() & ~ending)
+        waiting, woken = f.local(moving & ~ending), f.local(0, INT)
+        timers = {item.timer: item for item in self.plan.timers}
+        events = {event.name: event for event in self.plan.events}
+        for what, due in self.agenda.turns(f, waiting):
+            if not isinstance(what, str):
+                self._disturb(f, due, self.plan.disturbed([what], [timers[what]]))
+                woken.set(woken.get() | due)
+                continue
+            with f.when((people := due & ~woken.get()).truth()):
+                _for(f, people, what, partial(self._happen, events[what]))
+                waiting.set(waiting.get() & ~people)
+                if events[what].fatal:
+                    alive.set(alive.get() & ~people)
+                else:
+                    self._disturb(f, people, self.plan.disturbed_by(events[what]))
+
+    def _disturb(self, f: Frame, people: Val, items: list[Item]) -> None:
+        for team in dict.fromkeys(self._team_of[item] for item in items):
+            _stale(f, team).set(_stale(f, team).get() | people)
+
+    def _happen(self, event: Event, f: Frame, i: Val) -> None:
+        self._log(f, event)
+        self.happenings.happen(f, event)
+        if not event.fatal:
+            f["events"].add(1)
+            f.require(f["events"].get() <= _MOST_EVENTS, f"endless:{event.name}")
+
+    def _update_team(self, team: Team, f: Frame, i: Val) -> None:
+        early = team.kind in ("stopwatch", "timer")
+        f.kept = {*self.plan.lifelong, *(() if early else self.plan.verdicts), *team.takes}
+        scope = Scope(f, age=f["age"].get() if team.kind == "timer" else None)
+        for item in team.items:
+            self._update(f, scope, item)
+        for e in team.keeps:
+            f["kept", e].set(scope.number(e))
+
+    def _update(self, f: Frame, scope: Scope, item: Item) -> None:
+        if item in self.integrals:
+            self.integrals[item].update(f, scope)
+        elif item.timer in self.plan.verdicts:
+            f["kept", item.timer].set(scope.number(item.timer))
+        elif item.kind == "timer":
+            update_timer(f, scope, item.timer)
+        elif item.kind == "stopwatch":
+            update_stopwatch(f, item.event)
+        else:
+            update_delay(f, scope, item.event)
+
+    def _log(self, f: Frame, event: Event) -> None:
+        which = [e.name for e in self.plan.events].index(event.name)
+        with f.when(f.shared("log", POINTER).get().cell(0).get() > 0, likely=False):
+            f.run(f.helper("log", [REAL], _add_to_log), which)
+
+
+def _for(
+    f: Frame, people: Val, name: str, work: Work, vectors: bool = False, singly: bool = False
+) -> None:
+    """Call a function that does something for these people. `singly` is for when they are few."""
+    g = f.another(name, [INT])
+    g.start_of_batch()
+    chosen = g.extra[0]
+    if vectors and singly:
+        heads, groups = (g.intrinsic("ctpop", x) for x in (chosen, g.groups(chosen)))
+        with g.when(heads < groups * _CROWDED):
+            with g.each(chosen, vectors=False) as i:
+                work(g, i)
+            g.give()
+    with g.each(chosen, vectors) as i:
+        work(g, i)
+    g.give()
+    f.run(g, people)
+
+
+def _stale(f: Frame, team: int) -> Cell:
+    """The people for whom it is to be updated."""
+    return f.base.cell(f.layout.share("stale") + team, INT)
+
+
+def _stop_at_fault(f: Frame) -> None:
+    with f.when((fault := f.shared("fault").get()).truth(), likely=False):
+        f.give(fault)
+
+
+def _add_to_log(f: Frame) -> None:
+    """The log is its room and its length, then (person, event, time, age) for each event."""
+    log, now = f.shared("log", POINTER).get(), f["now"].get()
+    room, length = log.cell(0).get(), log.cell(1)
+    with f.when(length.get() < room):
+        entry: list[Operand] = [f["number"].get().real(), f.extra[0], now]
+        for i, value in enumerate([*entry, f["entry_age"].get() + now]):
+            log.cell(length.get().whole() * 4 + 2 + i).set(value)
+    length.add(1)
+    f.give()

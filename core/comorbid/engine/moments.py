@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from comorbid.engine import native
 from comorbid.engine.binding import aligned
 from comorbid.engine.driver import ARRAYS, BLOCK, NUMBERS, POWERS, driver
-from comorbid.engine.emit import WIDTH
+from comorbid.engine.values import WIDTH
 from comorbid.engine.kernel import Kernel
-from comorbid.engine.layout import padded
-from comorbid.engine.loop import BATCH
+from comorbid.engine.layout import BATCH
 from comorbid.model.parameters import Array
 
 Series: TypeAlias = Sequence[tuple[int, str, float]]
@@ -75,7 +74,7 @@ class Job:
     @property
     def _detail(self) -> int:
         """How many rows are summed by group. The first holds ones, and so counts the people."""
-        return padded(1 + len(self.grouped)) if self.groupings else 0
+        return (len(self.grouped) // WIDTH + 1) * WIDTH if self.groupings else 0
 
     @property
     def _shapes(self) -> dict[str, tuple[int, ...]]:
@@ -92,7 +91,7 @@ class Job:
         at = [{name: i * BATCH * 8 for i, name in enumerate(k.columns)} for k in self.kernels]
         terms = [term for one in self.series for term in one]
         kept = list(dict.fromkeys([*self.grouped, *(s for pair in self.ratios for s in pair)]))
-        rows = np.full(len(self.series), max(self._detail, 1 + len(kept)))  # one that is not read
+        rows = np.zeros(len(self.series), int)
         rows[kept] = 1 + np.arange(len(kept))
         starts = np.cumsum([0, *(grouping.bands for grouping in self.groupings)])
         cuts = [
@@ -124,12 +123,11 @@ class Job:
         a["cuts"], owners = a["cuts"][:, 1:].copy(), a["cuts"][:, 0].astype(int)
         a["cuts"][:, 0] += calls[owners, 3]
         a["kept"] = aligned((1 + max(self._detail, int(a["rows"].max(initial=0)))) * BATCH)
-        a["kept"][:BATCH] = 1
         lanes = {"sums": WIDTH, "powers": WIDTH, "cells": 1}
         for name, width in lanes.items():
             size = blocks, prod(shapes[name]), width
             a[name] = aligned(prod(size)).reshape(size)
-        a |= {"calls": calls, "centres": centres, "turned": aligned(self._detail * BATCH)}
+        a |= {"calls": calls, "centres": centres, "bands": aligned(len(self.groupings) * BATCH)}
         a["failed"] = np.zeros(1, np.int64)
         sizes = map(len, (self.kernels, self.series, self.ratios, self.groupings))
         numbers = *sizes, self._detail, shapes["cells"][0], self.stream, first, count

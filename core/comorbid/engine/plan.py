@@ -7,8 +7,10 @@ from typing import Literal
 from comorbid.engine.forms import Form, split
 from comorbid.model.declaration import Event, Tilt
 from comorbid.model.expression import ZERO, Expr, Uses, needed, node, variables_in, walk
+from comorbid.model.operations import SPECIAL
 
 NEW_YEAR = node("year")
+CALLS = frozenset(("exp", "log", "pow", "expm1", "log1p", *SPECIAL))  # the slow operations
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Blueprint:
     health_discount: float
     known: tuple[Expr | None, ...] | None = None  # where people are listed: the list's conditions
     open: bool = False  # whether people enter at any time, and are followed by calendar year
+    by_sex: frozenset[str] = frozenset()  # parameters that are tables, though not by age
 
     def __eq__(self, other: object) -> bool:
         return _same(self, other)
@@ -78,6 +81,10 @@ class Item:
     flow: Flow = field(default_factory=lambda: Flow("", ZERO, "cost"))
     form: Form = field(default_factory=Form)
 
+    @property
+    def label(self) -> str:
+        return f"{self.kind}_{self.event.name or self.flow.account}"
+
 
 def by_year_alone(e: Expr) -> bool:
     """Whether it is a comparison that only a new year, or an event, can change."""
@@ -86,6 +93,18 @@ def by_year_alone(e: Expr) -> bool:
         and e.uses & (Uses.YEAR | Uses.AGE | Uses.TIME) == Uses.YEAR
         and not any(part.op == "passed" for part in walk(e))
     )
+
+
+def has_limits(e: Expr) -> bool:
+    """Whether working it out for someone can find a value out of bounds."""
+    return any(part.op == "bounded" and part.uses & Uses.PERSON for part in walk(e))
+
+
+def _compares_with_time(e: Expr) -> bool:
+    """Whether it is what a comparison of a straight line in time becomes."""
+    if not (e.op == "where" and e.is_condition and e.uses == Uses.PERSON):
+        return False
+    return e.args[2].op == "where" and e.args[2].args[2].op == "passed"
 
 
 def timers_of(*roots: Expr) -> list[Expr]:
@@ -139,7 +158,14 @@ class Plan:
         if blueprint.open:
             self._reads(NEW_YEAR)
         self.timers = list(self._timers.values())
-        self.items = [*stopwatches, *self.timers, *self.clocks.values(), *self.flows, *self.watches]
+        readers = [*self.clocks.values(), *self.flows, *self.watches]
+        self.verdicts = {e: Item("timer", self._reads(e), timer=e) for e in self._verdicts(readers)}
+        self.items = [*stopwatches, *self.timers, *self.verdicts.values(), *readers]
+        self.lifelong = self._lifelong()
+
+    def disturbed_by(self, event: Event) -> list[Item]:
+        own = (item for item in self.items if item.event is event)
+        return self.disturbed((name for name, _ in event.sets), own)
 
     def disturbed(self, changes: Iterable[str | Expr], own: Iterable[Item]) -> list[Item]:
         """The items to update once these variables or timers have changed."""
@@ -150,6 +176,28 @@ class Plan:
                 if item.kind == "stopwatch":
                     changed.add(str(item.event.began))
         return [item for item in self.items if item in chosen]
+
+    def _verdicts(self, readers: list[Item]) -> list[Expr]:
+        """Long comparisons with time. Each is kept along with the timer that it changes at."""
+        roots = [x for i in readers for x in (i.form.factor, i.form.index, *i.form.smooth_parts())]
+        roots += [i.event.when for i in readers if i.kind == "clock" and i.event.rate is None]
+        roots += [item.flow.amount for item in self.watches]
+        return [e for e in walk(*roots) if _compares_with_time(e) and not has_limits(e)]
+
+    def _lifelong(self) -> dict[Expr, None]:
+        """Slow parts of rates and flows that are the same throughout a life."""
+        changing = {name for event in self.events for name, _ in event.sets}
+        changing |= {event.began for event in self.events if event.began}
+        forms = [item.form for item in self.items]
+        return {
+            e: None
+            for e in walk(*(x for f in forms for x in (f.factor, f.index, *f.smooth_parts())))
+            if e.op in CALLS
+            and e.uses == Uses.PERSON
+            and not variables_in(e) & changing
+            and not has_limits(e)
+            and not any(part.op in ("passed", "uniform", "choose") for part in walk(e))
+        }
 
     def _variables_in_use(self) -> set[str]:
         blueprint = self.blueprint

@@ -1,31 +1,34 @@
-"""Integrate what varies smoothly in time, such as a waning effect or a Weibull hazard.
+"""Integrate what varies smoothly in time, such as a Weibull hazard.
 
 The walk goes from birthday to birthday. A survival distribution is exact, because the variable of
 integration is its own cumulative hazard. Any other factor is integrated by four-point
-Gauss-Legendre, halving the step until four-point Lobatto agrees within TOLERANCE. That is exact for
-the linear ramps of a treatment's effect. Lobatto's rule includes the ends of the step, so it sees a
-spike just after an event, and a hazard on its way below 0.
+Gauss-Legendre, halving the step until four-point Lobatto agrees within TOLERANCE. Lobatto's rule
+includes the ends of the step, so it sees a spike just after an event, and a hazard on its way
+below 0.
 """
 
 from collections.abc import Hashable
-from functools import reduce
+from functools import partial, reduce
 from math import inf, sqrt
 from operator import add
 
 from numpy.polynomial.legendre import leggauss
 
-from comorbid.engine.emit import BOOL, INT, REAL, Val
+from comorbid.engine.values import BOOL, INT, REAL, Val
+from comorbid.engine.emit import Code
 from comorbid.engine.expressions import Scope
 from comorbid.engine.forms import Form
 from comorbid.engine.frame import Frame
 from comorbid.engine.layout import Use
-from comorbid.model.expression import INSTANT, NOW, ONE, Expr, Uses, node, rewrite
+from comorbid.errors import InputError
+from comorbid.model.expression import INSTANT, NOW, ONE, Expr, Uses, line, node, rewrite
 from comorbid.model.survival import cumulative_hazard, years_to_reach
 
 TOLERANCE = 1e-8
 _HUGE = 1e300
-_ROUNDING = 1e-12
-_GRACE = 1e-6  # years for which a hazard may be invalid, so that it can end just as its state does
+ROUNDING = 1e-12
+GRACE = 1e-6  # years for which a hazard may be invalid, so that it can end just as its state does
+WALK = INT, INT, REAL, REAL, REAL, REAL
 _X = node("slot", value="x")
 _FORCE = node("slot", value="force")
 
@@ -45,7 +48,8 @@ class Shape:
             elapsed = node("max", _X - origin, 0)
             self.forward = node("min", cumulative_hazard(form.survival.value, a, b, elapsed), _HUGE)
             self.back = origin + years_to_reach(form.survival.value, a, b, _X)
-        self.inputs = list(self._slots)
+        self.line = None if form.survival is not None else _as_line(form.smooth)
+        self.inputs = list(self.line or self._slots)
 
     def _slot(self, e: Expr) -> Expr | None:
         if e.uses & Uses.TIME or e.op == "const":
@@ -58,23 +62,32 @@ class Shape:
         return self.integrand, self.forward, self.back, self.is_hazard
 
 
-def walker(parent: Frame, shape: Shape) -> Frame:
+def _as_line(e: Expr) -> tuple[Expr, Expr] | None:
+    try:
+        return line(e)
+    except InputError:
+        return None
+
+
+def walker(parent: Frame, shape: Shape) -> Code:
     """A function of (first slot, row, start, stop, budget, force) that returns the integral.
 
     If the integral reaches the budget first, the time at which it does is left in "reached". So
     is the time at which a hazard turns "invalid", which is a fault only if the person gets there.
     """
-    f = parent.another("walk", [INT, INT, REAL, REAL, REAL, REAL], REAL)
+    return parent.helper(shape.identity, WALK, partial(_walk, shape), REAL)
+
+
+def _walk(shape: Shape, f: Frame) -> None:
     slots, row, start, stop, budget, _ = f.extra
     exact = shape.integrand is ONE
-    height = None if exact else _integrand(parent, shape)
+    height = None if exact else _integrand(f, shape)
     f["reached"].set(inf)
     f["invalid"].set(0)
     now, total = f.local(start), f.local(0)
     with f.loop() as finish_if:
         finish_if(~(now.get() < stop))
-        age = (f["entry_age"].get() + now.get() + INSTANT).whole()
-        end = ((age + 1).real() - f["entry_age"].get()).at_most(stop)
+        age, end = year_of_age(f, now.get(), stop)
         f["walk from"].set(now.get())
         f["walk to"].set(end)
         level = f.section(row, 0, age)
@@ -94,7 +107,7 @@ def walker(parent: Frame, shape: Shape) -> Frame:
                     reach.set(2 * (b - a))
                     if shape.is_hazard:
                         with f.when(~valid, likely=False):
-                            f["reached"].set(_time(f, shape, slots, b) + _GRACE)
+                            f["reached"].set(_time(f, shape, slots, b) + GRACE)
                             f["invalid"].set(1)
                             f.give(total.get())
                 with f.when(~(total.get() + level * area < budget)):
@@ -106,13 +119,18 @@ def walker(parent: Frame, shape: Shape) -> Frame:
                 low.set(b)
         now.set(end)
     f.give(total.get())
-    return f
+
+
+def year_of_age(f: Frame, time: Val, stop: Val) -> tuple[Val, Val]:
+    """The age at a time, and the time at which that age ends, if before `stop`."""
+    age = (f["entry_age"].get() + time + INSTANT).whole()
+    return age, ((age + 1).real() - f["entry_age"].get()).at_most(stop)
 
 
 def _at(
     f: Frame, shape: Shape, slots: Val, e: Expr, x: Val, more: dict[Expr, Val] | None = None
 ) -> Val:
-    held = {node("slot", value=i): f.memory.cell(slots + i).get() for i in range(len(shape.inputs))}
+    held = {node("slot", value=i): f.slot(slots, i).get() for i in range(len(shape.inputs))}
     return Scope(f, given={**held, _X: x, **(more or {})}).number(e)
 
 
@@ -153,9 +171,9 @@ def _step(f: Frame, integrand: Frame, a: Val, limit: Val, is_hazard: bool) -> tu
         error = abs(area.get() - (first + last + 5 * (inner[0] + inner[1])) * width / 12)
         valid.set(abs(area.get()) < inf)
         for height in (first, *inner, last) if is_hazard else ():
-            valid.set(valid.get() & ~(height < -_ROUNDING))
+            valid.set(valid.get() & ~(height < -ROUNDING))
         trusted = valid.get() & (error <= TOLERANCE * abs(area.get()) + 1e-13)
-        shortest = valid.get().select(1e-13, _GRACE) * a.at_least(1)
+        shortest = valid.get().select(1e-13, GRACE) * a.at_least(1)
         leave_if(trusted | ~(width > shortest))
         b.set(a + width / 2)
     return b.get(), area.get(), valid.get()

@@ -1,17 +1,19 @@
 """Keep up to date whatever is due at a known time: timers, stopwatches and fixed delays."""
 
+from functools import reduce
 from math import inf
 
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
 from comorbid.engine.plan import NEW_YEAR, by_year_alone, is_immediate
+from comorbid.engine.values import INT, Val
 from comorbid.model.declaration import Event
-from comorbid.model.expression import INSTANT, Expr
+from comorbid.model.expression import INSTANT, Expr, Uses, walk
 
 
-def update_timer(f: Frame, timer: Expr) -> None:
+def update_timer(f: Frame, scope: Scope, timer: Expr) -> None:
     """Set the next time at which the expression changes by itself."""
-    due, scope = f.due(timer), Scope(f, age=f["age"].get())
+    due = f.due(timer)
     if timer is NEW_YEAR:
         new_year = (f["year"].get() + 1).real() - f.calendar(f.constant(0))
         due.set(new_year if f.layout.years > 1 else inf)
@@ -28,12 +30,24 @@ def update_timer(f: Frame, timer: Expr) -> None:
         moment = scope.number(timer.args[0])
         due.set((moment > f["now"].get() + INSTANT).select(moment, inf))
     else:
-        present, age = scope.number(timer), f.local(f["age"].get())
-        with f.loop() as leave_if:
-            age.add(1)
-            leave_if(age.get() >= f.layout.row.max_age)
-            leave_if(~Scope(f, age=age.get()).number(timer).equals(present))
-        due.set(age.get().real() - f["entry_age"].get())
+        _update_by_age(f, scope, timer)
+
+
+def _update_by_age(f: Frame, scope: Scope, timer: Expr) -> None:
+    """Every lane tries the same age, so that a curve is read once for each sex."""
+    present, own, oldest = scope.number(timer), f["age"].get(), f.layout.row.max_age
+    ageless = {e: value for e, value in scope.known.items() if not e.uses & Uses.AGE}
+    parts = [timer, *(arg for e in walk(timer) if e.uses & Uses.PERSON for arg in e.args)]
+    curves = dict.fromkeys(e for e in parts if e.uses & (Uses.AGE | Uses.PERSON) == Uses.AGE)
+    tried, change = f.variable(f.least(own)), f.local(oldest, INT)
+    with f.loop() as leave_if:
+        tried.set(reduce(Val.at_most, (f.next_step(e, tried.get()) for e in curves)))
+        leave_if((age := tried.get()) >= oldest)
+        same = Scope(f, given=ageless, age=age).number(timer).equals(present)
+        with f.when(found := ~same & (age > own), likely=False):
+            change.set(age)
+        leave_if(found)
+    f.due(timer).set(change.get().real() - f["entry_age"].get())
 
 
 def update_stopwatch(f: Frame, event: Event) -> None:
@@ -44,9 +58,9 @@ def update_stopwatch(f: Frame, event: Event) -> None:
     stopped.set((~possible).real())
 
 
-def update_delay(f: Frame, event: Event) -> None:
+def update_delay(f: Frame, scope: Scope, event: Event) -> None:
     assert event.delay is not None
-    scope, now, due = Scope(f), f["now"].get(), f.due(event.name)
+    now, due = f["now"].get(), f.due(event.name)
     possible, time = scope.truth(event.when), now
     if not is_immediate(event):
         time = scope.number(event.origin) + scope.number(event.delay)

@@ -251,23 +251,23 @@ def _compare(op: str, left: Expr, right: Expr) -> Expr:
         return node(op, left, right)
     if op == "eq":
         raise InputError("Time equals a value only for an instant. Compare it with < or >=.")
-    slope, start = _line(left - right)
+    slope, start = line(left - right)
     crossed = node("passed", -start / slope)
     return node(
         "where", slope == 0, node(op, start, 0), node("where", slope > 0, ~crossed, crossed)
     )
 
 
-def _line(e: Expr) -> tuple[Expr, Expr]:
+def line(e: Expr) -> tuple[Expr, Expr]:
     """The slope in time, and the value at time 0."""
     if not e.uses & Uses.TIME:
         return ZERO, e
     if e is NOW:
         return ONE, ZERO
     if e.op == "unit":
-        return _line(e.args[0])
+        return line(e.args[0])
     if e.op in ("add", "sub", "mul", "div", "where"):
-        (a_slope, a), (b_slope, b) = map(_line, e.args[-2:])
+        (a_slope, a), (b_slope, b) = map(line, e.args[-2:])
         if e.op == "where":
             return node("where", e.args[0], a_slope, b_slope), node("where", e.args[0], a, b)
         if e.op in ("add", "sub"):

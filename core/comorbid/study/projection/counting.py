@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from comorbid.analysis.projection import BAND, FOR_LIFE_TABLE, Counts
+from comorbid.engine.census import REST
 from comorbid.engine.kernel import Kernel, build
 from comorbid.engine.plan import Flow
 from comorbid.model.expression import Expr
@@ -53,6 +54,9 @@ class Crowd:
         """As [sex x cohort x year, column], and the tallies."""
         cells = np.zeros((2 * self.intake.ages.size, len(kernel.columns)))
         tallies = sum(kernel.census(self.stream, rows, cells) for rows in self._rows(numbers))
+        for column, name in enumerate(kernel.columns):
+            if name.startswith(REST):
+                cells[:, kernel.columns.index(name.removeprefix(REST))] += cells[:, column]
         return cells, np.asarray(tallies)
 
     def _rows(self, numbers: range) -> Iterator[Array]:

@@ -1,0 +1,42 @@
+"""Find when hazards with an age curve fall due.
+
+Each search of a curve is a long chain of steps that wait for each other. So the searches of a round
+are queued, and done in one short loop, where the processor works on several at once.
+"""
+
+from comorbid.engine.frame import Frame
+from comorbid.engine.layout import BATCH, STRIDE, Layout
+from comorbid.engine.plan import Plan
+from comorbid.engine.values import INT, WIDTH, Val
+
+CLOCK = "factor", "row", "base", "left"
+"""Cells placed together. `left` is of the draw, and `base` the curve's total when that was so."""
+
+
+def reserve(layout: Layout, plan: Plan) -> None:
+    layout.share("queued")
+    layout.share("queue", BATCH * len(plan.clocks) + WIDTH)
+
+
+def aim(f: Frame, event: str, clock: int, test: Val) -> None:
+    """Where the test holds, ask for the event's time to be found from the cells of its clock."""
+    entry = f.position + (clock << 32 | f.layout.place(("due", event)) << 8)
+    wanted = (f.running & test).packed() if f.running else test.whole()
+    end = f.shared("queued").get()
+    for i in range(WIDTH if f.vectors else 1):  # one that is not wanted is written over by the next
+        f.base.cell(end + f.layout.share("queue"), INT).set(entry + i)
+        end += (wanted >> i) & 1
+    f.shared("queued").set(end)
+
+
+def take_aim(f: Frame) -> None:
+    f.start_of_batch()
+    with f.count(0, f.shared("queued").get()) as i:
+        entry = f.base.cell(i + f.layout.share("queue"), INT).get()
+        with f.moved_by(entry & 0xFF):
+            factor, row, base, left = (f.at((entry >> 32) + j * STRIDE).get() for j in range(4))
+            age, more = f.age_reaching(row.bits(), base + left / factor)
+            time = age.real() - f["entry_age"].get() + more
+            f.at((entry >> 8) & 0xFFFFFF).set(time.at_least(f["now"].get()))
+    f.shared("queued").set(0)
+    f.give()
