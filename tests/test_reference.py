@@ -17,6 +17,8 @@ from reference import Life
 
 pytestmark = pytest.mark.filterwarnings("ignore::comorbid.StudyWarning")
 
+CROWD = 203  # three batches, and a fourth that ends in the middle of a vector
+
 
 def close(expected):
     return pytest.approx(expected, rel=1e-7, abs=1e-7)
@@ -30,10 +32,12 @@ def linked(study, strategy):
 def assert_same_lives(study, strategy, people):
     model = linked(study, strategy)
     accrued = flows(model)
-    kernel = build(model, accrued, study._setup.discounts)
-    outcomes, log = kernel.lives(study._setup.stream(), 0, people)
-    quick = kernel.unoptimised().lives(study._setup.stream(), 0, people)
-    assert np.array_equal(quick[0], outcomes) and np.array_equal(quick[1], log)
+    kernel = build(model, accrued, study._setup.discounts, vectors=True)
+    outcomes, log = kernel.lives(study._setup.stream(), 0, CROWD)
+    plain = build(model, accrued, study._setup.discounts).unoptimised()
+    singly = [plain.lives(study._setup.stream(), person, 1) for person in range(CROWD)]
+    assert np.array_equal(np.hstack([found for found, _ in singly]), outcomes)
+    assert np.array_equal(np.vstack([found for _, found in singly]), log)
     for person in range(people):
         life = Life(model, accrued, study._setup.discounts, study._setup.stream(), person)
         found = dict(zip(kernel.columns, outcomes[:, person].tolist(), strict=True))
@@ -95,9 +99,12 @@ def test_tallies_by_age_and_sex(tmp_path, seed):
     model, people = linked(study, "all"), 6
     amounts = [model.hazard("d0.onset"), *(flow.amount for flow in flows(model))]
     tallies = [Flow(str(i), amount, "tally") for i, amount in enumerate(amounts)]
-    found = Job([build(model, tallies, study._setup.discounts)], study._setup.stream()).tallies(
-        0, people
+    plain, vectors = (
+        Job([build(model, tallies, study._setup.discounts, wide)], study._setup.stream())
+        for wide in (False, True)
     )
+    assert np.array_equal(plain.tallies(0, CROWD), vectors.tallies(0, CROWD))
+    found = plain.tallies(0, people)
     expected = np.zeros_like(found)
     for person in range(people):
         life = Life(model, tallies, study._setup.discounts, study._setup.stream(), person)

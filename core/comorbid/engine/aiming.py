@@ -4,6 +4,7 @@ Each search of a curve is a long chain of steps that wait for each other. So the
 are queued, and done in one short loop, where the processor works on several at once.
 """
 
+from comorbid.engine.cumulative import age_reaching
 from comorbid.engine.frame import Frame
 from comorbid.engine.layout import BATCH, STRIDE, Layout
 from comorbid.engine.plan import Plan
@@ -35,7 +36,7 @@ def take_aim(f: Frame) -> None:
         entry = f.base.cell(i + f.layout.share("queue"), INT).get()
         with f.moved_by(entry & 0xFF):
             factor, row, base, left = (f.at((entry >> 32) + j * STRIDE).get() for j in range(4))
-            age, more = f.age_reaching(row.bits(), base + left / factor)
+            age, more = age_reaching(f, row.bits(), base + left / factor)
             time = age.real() - f["entry_age"].get() + more
             f.at((entry >> 8) & 0xFFFFFF).set(time.at_least(f["now"].get()))
     f.shared("queued").set(0)

@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager, contextmanager
 from comorbid.engine.values import (
     BOOL,
     INT,
+    LOCAL,
     POINTER,
     REAL,
     WIDTH,
@@ -167,7 +168,7 @@ class Code:
             return self._go_on_if(self.running.packed().truth(), end)
 
         self._jump(start, start)
-        self.running = lanes and lanes.get()
+        self.running = lanes.get() if lanes else None
         yield leave_if
         self._jump(start, end)
         self.running = outer
@@ -217,6 +218,7 @@ class Code:
 
     @contextmanager
     def moved_by(self, lane: Val) -> Iterator[None]:
+        """For a subclass, whose memory has a place for each lane."""
         yield
 
     def _call(self, result: str, function: str, *args: Val) -> Val:
@@ -227,7 +229,7 @@ class Code:
         return self.constant(0)
 
     def _variable(self, kind: str) -> Cell:
-        name = f"%local{self._fresh()}"
+        name = LOCAL + self._fresh()
         self._top.append(f"{name} = alloca {kind}")
         return Cell(Val(self, POINTER, name), kind)
 

@@ -6,10 +6,12 @@ from enum import IntEnum
 from math import inf
 
 from comorbid.engine import draws
-from comorbid.engine.values import INT, Operand, Val
+from comorbid.engine.cumulative import age_reaching
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
 from comorbid.engine.plan import Entry
+from comorbid.engine.present import note_time
+from comorbid.engine.values import INT, Operand, Val
 from comorbid.model.expression import ONE, Expr, Uses, node
 
 ENTRANTS = node("param", value=("entrants#", "number", Uses.AGE))
@@ -54,7 +56,7 @@ def draw_person(f: Frame, stream: Val, number: Val, row: Listing | None) -> None
         else:
             f["sex"].set(row[Field.SEX].whole())
         f["entry_age"].set(_age(f) if row is None else _age_in(f, row))
-        f.note_time(entering=True)
+        note_time(f, entering=True)
         if row is not None and blueprint.known:
             _draw_to_match(f, row, blueprint.known)
         else:
@@ -107,7 +109,7 @@ def _age(f: Frame) -> Operand:
     row = f.row((entrants,), "hazard", "the population")
 
     def invert(row: Val, share: Val) -> Val:
-        age, more = f.age_reaching(row, share)
+        age, more = age_reaching(f, row, share)
         age = age.at_most(f.layout.row.max_age - 1)
         return age.real() + (more.at_most(1 - AGE_GRAIN) / AGE_GRAIN).whole().real() * AGE_GRAIN
 

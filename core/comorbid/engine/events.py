@@ -8,6 +8,7 @@ from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
 from comorbid.engine.integrals import Hazard, Integral
 from comorbid.engine.plan import Item, Plan, cost_account
+from comorbid.engine.present import discount, force_of
 from comorbid.engine.values import Val
 from comorbid.model.declaration import Event
 from comorbid.model.expression import ONE
@@ -29,7 +30,7 @@ class Happenings:
             amount, account = before.number(cost.amount), cost_account(event, cost.category)
             f.require(abs(amount) < inf, f"the cost of {event.name}", cost.amount)
             f["account", account, 0].add(amount)
-            f["account", account, 1].add(amount * f.discount(f.force("cost")))
+            f["account", account, 1].add(amount * discount(f, force_of(f, "cost")))
         if event.fatal:
             return
         sets = {name: e for name, e in event.sets if name in self.plan.variables}

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from math import inf, nan
 
-from comorbid.engine.values import BOOL, INT, REAL, Operand, Val
 from comorbid.engine.frame import Frame
-from comorbid.model.expression import INSTANT, Expr, Uses, node, walk
 from comorbid.engine.plan import CALLS
+from comorbid.engine.values import BOOL, INT, REAL, Operand, Val
+from comorbid.model.expression import INSTANT, Expr, Uses, node, walk
 
 _INTRINSICS = ("exp", "log", "pow")
 _WORTH_A_BRANCH = 24  # operations; anything cheaper is computed whether it is needed or not

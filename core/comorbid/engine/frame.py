@@ -1,31 +1,25 @@
-"""A function of the loop: its view of the people, the present moment and the curves."""
+"""A function of the loop: its view of the people and of the data."""
 
 from collections.abc import Callable, Container, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
-from math import factorial, log1p
-from operator import add
 
 from comorbid.engine import draws
 from comorbid.engine.emit import Code, Module
-from comorbid.engine.layout import BATCH, HEADER, LINE, STRIDE, Curves, Layout, Use
+from comorbid.engine.layout import BATCH, HEADER, STRIDE, Curves, Layout, Use
 from comorbid.engine.plan import Plan
 from comorbid.engine.values import (
     INT,
     POINTER,
     REAL,
-    VECTOR,
     WIDTH,
     Cell,
     Operand,
     Val,
-    polynomial,
     wide,
 )
-from comorbid.model.expression import INSTANT, Expr, Uses, expr, walk
+from comorbid.model.expression import Expr, Uses, walk
 
 _WHOLE = {"person", "age", "entry_year_of_age", "year", "sex", "period", "number"}
-_SMALL_FORCE = 1e-3  # below which a difference of discount factors would lose too many digits
 
 
 class Frame(Code):
@@ -52,7 +46,11 @@ class Frame(Code):
         return Frame(self.module, self.plan, self.layout, name, extra, result)
 
     def helper(
-        self, key: Hashable, extra: Sequence[str], write: Callable[["Frame"], None], result: str = "void"
+        self,
+        key: Hashable,
+        extra: Sequence[str],
+        write: Callable[["Frame"], None],
+        result: str = "void",
     ) -> Code:
         """A function for one person, which is written when it is first wanted."""
         if key not in self.module.helpers:
@@ -175,93 +173,6 @@ class Frame(Code):
     def section(self, row: Val, section: int, age: Val) -> Val:
         start = self.data.cell(section * self.layout.row.section).address
         return start.cell(row + age).get()
-
-    def accumulated(self, row: Val) -> Val:
-        """A hazard curve's total from birth to now."""
-        before, during = self._year_of(row, self["age"].get())
-        return before + during * self["since_birthday"].get()
-
-    def lifetime_total(self, row: Val) -> Val:
-        return self.section(row, 1, self.constant(self.layout.row.max_age, INT))
-
-    def _year_of(self, row: Val, age: Val) -> tuple[Val, Val]:
-        """Both from the running total, which is one cache line where the values would be two."""
-        before = self.section(row, 1, age)
-        return before, self.section(row, 1, age + 1) - before
-
-    def age_reaching(self, row: Val, total: Val) -> tuple[Val, Val]:
-        """For one person: the age, and the years past it, at which a hazard reaches a total."""
-        shape, target = self.layout.row, total.spread()
-
-        def last_reached(start: Val, length: int) -> Val:
-            totals = (self.data.cell(start + i, VECTOR).get() for i in range(0, length, WIDTH))
-            counts = (self.intrinsic("ctpop", (x <= target).packed()) for x in totals)
-            return reduce(add, counts) - 1
-
-        age = last_reached(row + 2 * shape.section, shape.coarse) * LINE
-        age += last_reached(row + shape.section + age, LINE)
-        before, during = self._year_of(row, age)
-        return age, (total - before) / during
-
-    # The present moment
-
-    def force(self, kind: str) -> float:
-        """The continuous rate that discounts by (1 + r) ** -t."""
-        blueprint = self.plan.blueprint
-        return log1p(blueprint.cost_discount if kind == "cost" else blueprint.health_discount)
-
-    def calendar(self, now: Val) -> Val:
-        """From the years since the person's entry to the years since the study began."""
-        return now + self["entry_time"].get() if self.plan.blueprint.open else now
-
-    def note_time(self, entering: bool = False) -> None:
-        """Set all that follows from the time."""
-        now = self["now"].get()
-        exact = self["entry_age"].get() + now
-        age = (exact + INSTANT).whole()
-        since = (exact - age.real()).at_least(0)
-        self["age"].set(age)
-        self["year"].set((self.calendar(now) + INSTANT).whole())
-        self["since_birthday"].set(since)
-        if entering:
-            self["entry_year_of_age"].set(age)
-        left = 1 - since
-        for force in filter(None, dict.fromkeys(map(self.force, ("cost", "health")))):
-            # The rest of this year of age, valued at its end: expm1(force x left) / force.
-            series = [force**k / factorial(k + 1) for k in range(20)]
-            rest = left * polynomial(left, [c for c in series if c > 1e-16])
-            if entering:
-                self["first_discount", force].set(at_birthday := 1 / (1 + force * rest))
-            else:
-                powers = self.row((expr(force),), "decay", "the discount rate")
-                decay = self.section(powers, 0, age - self["entry_year_of_age"].get())
-                at_birthday = decay * self["first_discount", force].get()
-            self["rest_of_year", force].set(rest)
-            self["birthday_discount", force].set(at_birthday)
-            self["discount", force].set(now.equals(0).select(1, at_birthday * (1 + force * rest)))
-
-    def discount(self, force: float) -> Val:
-        """What 1 now is worth at entry."""
-        return self["discount", force].get() if force else self.constant(1)
-
-    def is_steady(self, kind: str) -> bool:
-        """Whether `steadily_to_come` can be used."""
-        return not 0 < self.force(kind) < _SMALL_FORCE
-
-    def steadily_to_come(self, kind: str) -> tuple[Val, Val]:
-        """What `still_to_come` is for a flow of 1, give or take a constant."""
-        plain, force = 0 - self["now"].get(), self.force(kind)
-        return plain, self.discount(force) * (1 / force) if force else plain
-
-    def still_to_come(self, row: Val, kind: str) -> tuple[Val, Val]:
-        """A flow curve's total from now to the highest age: plain, and valued at entry."""
-        age, force = self["age"].get(), self.force(kind)
-        value = self.section(row, 0, age)
-        plain = value * (1 - self["since_birthday"].get()) + self.section(row, 1, age)
-        if not force:
-            return plain, plain
-        at_birthday = value * self["rest_of_year", force].get() + self.section(row, 2, age)
-        return plain, at_birthday * self["birthday_discount", force].get()
 
 
 def _note_fault(f: Frame) -> None:

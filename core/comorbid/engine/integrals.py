@@ -11,14 +11,16 @@ from operator import or_
 from typing import TypeVar
 
 from comorbid.engine import draws
-from comorbid.engine.values import INT, REAL, Cell, Operand, Val
 from comorbid.engine.aiming import CLOCK, aim
+from comorbid.engine.cumulative import accumulated, lifetime_total
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
 from comorbid.engine.layout import STRIDE, Use
 from comorbid.engine.plan import Item, timers_of
+from comorbid.engine.present import force_of, is_steady, steadily_to_come, still_to_come
 from comorbid.engine.ramps import ramp_walker
 from comorbid.engine.smooth import Shape, walker
+from comorbid.engine.values import INT, REAL, Cell, Operand, Val
 from comorbid.model.expression import ZERO, Expr
 
 T = TypeVar("T")
@@ -98,7 +100,7 @@ class Integral:
     def _is_steady(self, f: Frame) -> bool:
         """Whether it needs no curve."""
         if self.use in ("cost", "health"):
-            return self.form.flat and f.is_steady(self.use)
+            return self.form.flat and is_steady(f, self.use)
         return self.form.flat and self.use == "hazard"
 
     def _slots(self, f: Frame) -> int:
@@ -164,8 +166,8 @@ class Hazard(Integral):
             if self.form.flat:
                 f.due(self.name).set(f["now"].get() + left.get() / factor)
             else:
-                self.cell(f, "base").set(base := f.accumulated(row))
-                reached = left.get() < factor * (f.lifetime_total(row) - base)
+                self.cell(f, "base").set(base := accumulated(f, row))
+                reached = left.get() < factor * (lifetime_total(f, row) - base)
                 if self.shape:
                     reached &= self.cell(f, "active").get().equals(0)
                 aim(f, self.name, self._clock(f), reached)
@@ -175,7 +177,7 @@ class Hazard(Integral):
             if self.form.flat:
                 self._use(f, f["now"].get() - self.cell(f, "start").get())
             else:
-                self._use(f, f.accumulated(self.cell(f, "row").get()) - self.cell(f, "base").get())
+                self._use(f, accumulated(f, self.cell(f, "row").get()) - self.cell(f, "base").get())
 
     def settle_smooth(self, f: Frame) -> None:
         self._use(f, self.walk(f, self.cell(f, "start").get(), f["now"].get()))
@@ -210,12 +212,14 @@ class Accrual(Integral):
                 self._add(f, version, self.cell(f, f"base {version}").get() - total)
 
     def settle_smooth(self, f: Frame) -> None:
-        for version, force in self._versions(f, (0, f.force(self.use))):
+        for version, force in self._versions(f, (0, force_of(f, self.use))):
             start = self.cell(f, "start").get()
             self._add(f, version, self.walk(f, start, f["now"].get(), force=force))
 
     def _to_come(self, f: Frame, row: Val) -> tuple[Val, Val]:
-        return f.steadily_to_come(self.use) if self._is_steady(f) else f.still_to_come(row, self.use)
+        return (
+            steadily_to_come(f, self.use) if self._is_steady(f) else still_to_come(f, row, self.use)
+        )
 
     def _versions(self, f: Frame, both: Sequence[T]) -> Iterable[tuple[int, T]]:
         """Plain, then discounted. An open population needs only the first."""

@@ -21,6 +21,8 @@ from comorbid.model.grid import Grid, Listed
 from comorbid.model.model import Model
 from comorbid.model.parameters import Array, Table
 
+MANY = 500_000  # people, from which vectors are worth compiling
+
 
 @dataclass(frozen=True, eq=False)
 class Kernel:

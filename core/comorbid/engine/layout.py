@@ -1,4 +1,4 @@
-"""Where things are: the scratch memory of a batch of lives, and the data that parameters fill in."""
+"""Where things are: the scratch memory of a batch, and the data that parameters fill in."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field

@@ -22,6 +22,7 @@ from comorbid.engine.frame import Frame
 from comorbid.engine.integrals import Accrual, Hazard, Integral
 from comorbid.engine.layout import BATCH, STRIDE, Layout, Row
 from comorbid.engine.plan import Blueprint, Item, Plan, cost_account
+from comorbid.engine.present import calendar, note_time
 from comorbid.engine.tallies import Tally
 from comorbid.engine.teams import Team, teams_of
 from comorbid.engine.timers import update_delay, update_stopwatch, update_timer
@@ -76,8 +77,8 @@ class Writer:
             layout.share(name)
         aiming.reserve(layout, plan)
         # This order breaks ties. Whatever is placed after it starts each life at 0.
-        entries = [*(item.timer for item in plan.timers), *(event.name for event in plan.events)]
-        self.agenda = Agenda(layout, entries)
+        timers, events = [item.timer for item in plan.timers], [e.name for e in plan.events]
+        self.agenda = Agenda(layout, [*timers, *events])
         self.columns: tuple[str, ...] = ()
 
     def program(self) -> Program:
@@ -116,7 +117,7 @@ class Writer:
         blueprint = self.plan.blueprint
         self._draw(f, f.shared("first").get() + i)
         lifespan = blueprint.max_age - f["entry_age"].get()
-        f["end"].set(lifespan.at_most((blueprint.horizon or inf) - f.calendar(f.constant(0))))
+        f["end"].set(lifespan.at_most((blueprint.horizon or inf) - calendar(f, f.constant(0))))
         entering = Scope(f)
         for e in self.plan.lifelong:
             f["kept", e].set(entering.number(e))
@@ -184,7 +185,7 @@ class Writer:
     def _arrive(self, f: Frame, time: Val, ending: Val) -> None:
         f["now"].set(time)
         with f.every_lane():  # the others' time has not moved, so they get what they had
-            f.note_time()
+            note_time(f)
 
     def _take_turns(self, f: Frame, moving: Val, alive: Cell) -> None:
         """The end of follow-up goes first; or else all timers that are due; or else one event."""

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from comorbid.engine import native
 from comorbid.engine.binding import aligned
 from comorbid.engine.driver import ARRAYS, BLOCK, NUMBERS, POWERS, driver
-from comorbid.engine.values import WIDTH
 from comorbid.engine.kernel import Kernel
 from comorbid.engine.layout import BATCH
+from comorbid.engine.values import WIDTH
 from comorbid.model.parameters import Array
 
 Series: TypeAlias = Sequence[tuple[int, str, float]]

@@ -11,12 +11,15 @@ from math import factorial, inf
 from comorbid.engine.emit import Code
 from comorbid.engine.frame import Frame
 from comorbid.engine.layout import Use
+from comorbid.engine.present import force_of
 from comorbid.engine.smooth import GRACE, ROUNDING, WALK, year_of_age
 from comorbid.engine.values import REAL, Val, polynomial
 
 
 def ramp_walker(parent: Frame, use: Use) -> Code:
-    return parent.helper(("ramp", use), WALK, _hazard if use == "hazard" else partial(_flow, use), REAL)
+    return parent.helper(
+        ("ramp", use), WALK, _hazard if use == "hazard" else partial(_flow, use), REAL
+    )
 
 
 def _flow(use: Use, f: Frame) -> None:
@@ -26,7 +29,7 @@ def _flow(use: Use, f: Frame) -> None:
     with f.when(force.truth()):
         discount.set(f.intrinsic("exp", 0 - force * start))
     # The integrals of exp(-x u) and u exp(-x u) over u from 0 to 1, as series in x.
-    most = 0 if use == "value" else f.force(use)
+    most = 0 if use == "value" else force_of(f, use)
     terms = [k for k in range(30) if most**k / factorial(k) > 1e-17]
     series = [[(-1) ** k / factorial(k) / (k + n) for k in terms] for n in (1, 2)]
     with f.loop() as leave_if:

@@ -14,12 +14,12 @@ from operator import add
 
 from numpy.polynomial.legendre import leggauss
 
-from comorbid.engine.values import BOOL, INT, REAL, Val
 from comorbid.engine.emit import Code
 from comorbid.engine.expressions import Scope
 from comorbid.engine.forms import Form
 from comorbid.engine.frame import Frame
 from comorbid.engine.layout import Use
+from comorbid.engine.values import BOOL, INT, REAL, Val
 from comorbid.errors import InputError
 from comorbid.model.expression import INSTANT, NOW, ONE, Expr, Uses, line, node, rewrite
 from comorbid.model.survival import cumulative_hazard, years_to_reach

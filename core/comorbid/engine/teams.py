@@ -4,6 +4,7 @@ None of it changes a digit of any result.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from comorbid.engine.plan import CALLS, Item, Plan, has_limits, timers_of
@@ -29,10 +30,8 @@ class Team:
 
 def teams_of(plan: Plan) -> list[Team]:
     """In the order that they are updated."""
-    changes: list[set[str | Expr]] = [{item.timer} for item in plan.timers]
-    changes += [{name for name, _ in event.sets} for event in plan.events]
-    for changed in changes:
-        changed |= {str(x.event.began) for x in plan.disturbed(changed, []) if x.kind == "stopwatch"}
+    changes = [_changed([item.timer], plan.disturbed([item.timer], [])) for item in plan.timers]
+    changes += [_changed(dict(event.sets), plan.disturbed_by(event)) for event in plan.events]
 
     def causes(reads: set[str | Expr]) -> frozenset[int]:
         return frozenset(i for i, changed in enumerate(changes) if changed & reads)
@@ -72,6 +71,10 @@ def teams_of(plan: Plan) -> list[Team]:
         for item in reader.items if keepers else ():
             share_out(item.form.factor, reader, keepers, set())
     return teams
+
+
+def _changed(directly: Iterable[str | Expr], disturbed: list[Item]) -> set[str | Expr]:
+    return {*directly, *(str(item.event.began) for item in disturbed if item.kind == "stopwatch")}
 
 
 def _can_be_kept(e: Expr) -> bool:

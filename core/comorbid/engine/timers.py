@@ -6,6 +6,7 @@ from math import inf
 from comorbid.engine.expressions import Scope
 from comorbid.engine.frame import Frame
 from comorbid.engine.plan import NEW_YEAR, by_year_alone, is_immediate
+from comorbid.engine.present import calendar
 from comorbid.engine.values import INT, Val
 from comorbid.model.declaration import Event
 from comorbid.model.expression import INSTANT, Expr, Uses, walk
@@ -15,7 +16,7 @@ def update_timer(f: Frame, scope: Scope, timer: Expr) -> None:
     """Set the next time at which the expression changes by itself."""
     due = f.due(timer)
     if timer is NEW_YEAR:
-        new_year = (f["year"].get() + 1).real() - f.calendar(f.constant(0))
+        new_year = (f["year"].get() + 1).real() - calendar(f, f.constant(0))
         due.set(new_year if f.layout.years > 1 else inf)
     elif by_year_alone(timer):
         present, year = scope.number(timer), f["year"].get()
@@ -23,7 +24,7 @@ def update_timer(f: Frame, scope: Scope, timer: Expr) -> None:
             f["year"].add(1)
             leave_if(f["year"].get() >= f.layout.years)
             leave_if(~Scope(f, age=f["age"].get()).number(timer).equals(present))
-        change = f["year"].get().real() - f.calendar(f.constant(0))
+        change = f["year"].get().real() - calendar(f, f.constant(0))
         due.set((f["year"].get() < f.layout.years).select(change, inf))
         f["year"].set(year)
     elif timer.op == "passed":

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 REAL, INT, BOOL, POINTER = "double", "i64", "i1", "ptr"
 WIDTH = 4
+LOCAL = "%local"  # starts the name of a variable, which LLVM keeps in registers
 
 
 def wide(kind: str) -> str:
@@ -214,7 +215,7 @@ class Cell:
         new = code.constant(value, element(self.kind))
         new = new.spread() if self.kind in _ELEMENTS else new
         assert new.kind == self.kind
-        manner = "" if self.address.name.startswith("%local") else manner
+        manner = "" if self.address.name.startswith(LOCAL) else manner
         code.write(f"store {manner} {new}, {self.address}, align 1")
 
     def add(self, value: Operand) -> None:

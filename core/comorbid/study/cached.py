@@ -28,11 +28,13 @@ from comorbid.study.fingerprint import fingerprint
 from comorbid.study.runner import Runner
 
 
-def cached_build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
-    if (key := _key("kernel", model, flows, discounts)) is None:
-        return _build(model, flows, discounts)
+def cached_build(
+    model: Model, flows: Sequence[Flow], discounts: Mapping[str, float], vectors: bool = False
+) -> Kernel:
+    if (key := _key("kernel", model, flows, discounts, vectors)) is None:
+        return _build(model, flows, discounts, vectors)
     if (kernel := _read_kernel(key)) is None:
-        _write_kernel(key, kernel := _build(model, flows, discounts))
+        _write_kernel(key, kernel := _build(model, flows, discounts, vectors))
     return kernel
 
 
@@ -48,13 +50,15 @@ def cached_tallies(runner: Runner, job: Job, people: int, stage: str) -> Array:
     return tallies
 
 
-def _build(model: Model, flows: Sequence[Flow], discounts: Mapping[str, float]) -> Kernel:
+def _build(
+    model: Model, flows: Sequence[Flow], discounts: Mapping[str, float], vectors: bool
+) -> Kernel:
     """Writing code makes a great many objects, which the collector would search again and again."""
     if not gc.isenabled():
-        return build(model, flows, discounts)
+        return build(model, flows, discounts, vectors)
     gc.disable()
     try:
-        return build(model, flows, discounts)
+        return build(model, flows, discounts, vectors)
     finally:
         gc.enable()
 

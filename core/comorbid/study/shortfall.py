@@ -27,7 +27,7 @@ def shortfalls(setup: Setup, model: Model, people: int, runner: Runner) -> Itera
     """People who enter with each condition, against themselves on the life table alone."""
     strategy, offered = next(iter(setup.strategies.items()))
     for condition, having in setup.assembly.shortfall.items():
-        patients, ledger = replace(model, having=having), setup.solver.ledger()
+        patients, ledger = replace(model, having=having), setup.solver.ledger(people)
         unaffected = {
             key: Declaration(d.variables, {}, {}, d.treatments, tilt=d.tilt)
             for key, d in model.diseases.items()

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import product
+from math import inf
 from time import perf_counter
 from typing import Any
 
@@ -55,7 +56,7 @@ def simulate(
             raise InputError("precision: the cohort solver has no noise to lower. Leave this out.")
         check_precision(precision, len(setup.strategies))
     found = Findings(manifest=setup.manifest(command, runner))
-    ledger = setup.solver.ledger(cached=True)
+    ledger = setup.solver.ledger(inf if precision else setup.people, cached=True)
     with found.timing("calibrate"):
         link, inputs = setup.link(runner), setup.inputs(runner)
         found.warnings = setup.warnings(runner)
@@ -145,7 +146,7 @@ def _solver_warnings(appraisal: Appraisal, expected: Expected) -> list[str]:
 
 def appraise(setup: Setup, runner: Runner) -> tuple[dict[str, Rows], list[str]]:
     """Only the levels, increments and frontier; and the warnings."""
-    model, ledger = setup.link(runner).linked, setup.solver.ledger(cached=True)
+    model, ledger = setup.link(runner).linked, setup.solver.ledger(setup.people, cached=True)
     appraisal = Appraisal(ledger, setup.strategies, setup.threshold)
     with setup.root.blame():
         appraisal.add("linked", Variant(model, flows(model)), model.diseases)

@@ -10,7 +10,7 @@ import numpy as np
 
 from comorbid.engine.cohort.solve import Method, Problem, Solution
 from comorbid.engine.draws import key
-from comorbid.engine.kernel import build
+from comorbid.engine.kernel import MANY, build
 from comorbid.engine.moments import Job
 from comorbid.engine.plan import Flow
 from comorbid.model.expression import Expr
@@ -33,9 +33,13 @@ class Solver:
     seed: int
     method: Method | None  # with none, people are simulated
 
-    def ledger(self, cached: bool = False) -> Ledger:
-        """The cache is for a study's own values. Draws never recur, and would flood it."""
-        return Ledger(self.discounts, self.method, cached_build if cached else build)
+    def ledger(self, people: float, cached: bool = False) -> Ledger:
+        """`people` is roughly how many will be lived, in all the uses of the same machine code.
+
+        The cache is for a study's own values. Draws never recur, and would flood it.
+        """
+        make = partial(cached_build if cached else build, vectors=people >= MANY)
+        return Ledger(self.discounts, self.method, make)
 
     def estimate(self, ledger: Ledger, runner: Runner, stream: int, people: int) -> Estimates:
         if self.method is None:

@@ -24,6 +24,7 @@ from comorbid.study.solver import Solver
 
 NOISY = (*HEADLINE, "net_benefit")
 _SMALLER_BY, _SMALLEST_SAMPLE = 16, 16_384
+_USUAL_DRAWS = 100
 
 
 class UnusableValuesError(InputError):
@@ -72,7 +73,7 @@ class Evaluator:
         return self.relink(values, self.solver.sampler(Inline(), self.sample))
 
     def _evaluate(self, link: Linked, stream: int) -> Evaluation:
-        model, ledger = link.linked, self.solver.ledger()
+        model, ledger = link.linked, self.solver.ledger(self.people * _USUAL_DRAWS)
         grid = Grid(model.population, model.values)
         check_bounds([e for d in model.diseases.values() for e in d.expressions()], grid)
         variant = Variant(model, flows(model))
