@@ -82,7 +82,11 @@ def _listed(f: Frame) -> Listing:
 
 def _age_in(f: Frame, row: Listing) -> Val:
     more = row[Field.SPREAD] * f.uniform("age", "draw", 0).at_most(1 - 2 * AGE_GRAIN)
-    return ((row[Field.AGE] + more) / AGE_GRAIN).whole().real() * AGE_GRAIN
+    return _to_grain(row[Field.AGE] + more)
+
+
+def _to_grain(age: Val) -> Val:
+    return age.code.intrinsic("trunc", age / AGE_GRAIN) * AGE_GRAIN
 
 
 def _draw_to_match(f: Frame, row: Listing, known: Sequence[Expr | None]) -> None:
@@ -111,7 +115,7 @@ def _age(f: Frame) -> Operand:
     def invert(row: Val, share: Val) -> Val:
         age, more = age_reaching(f, row, share)
         age = age.at_most(f.layout.row.max_age - 1)
-        return age.real() + (more.at_most(1 - AGE_GRAIN) / AGE_GRAIN).whole().real() * AGE_GRAIN
+        return age.real() + _to_grain(more.at_most(1 - AGE_GRAIN))
 
     return f.by_lane(invert, row, f.uniform("age", "draw", 0))
 

@@ -120,7 +120,7 @@ class Val:
         return self.cast("sitofp", self.like(REAL))
 
     def whole(self) -> Val:
-        """As an integer, rounded toward zero."""
+        """As an integer, rounded toward zero. In a vector it must be below 2 ** 51."""
         if self.kind == VECTOR:
             return (self.code.intrinsic("trunc", self) + _ROUNDER).bits() - _ROUNDER_BITS
         if self.kind == wide(BOOL):
