@@ -67,6 +67,8 @@ def test_an_example_is_copied_with_its_tables():
     assert status("new", "study", "mine", "--example", example) == 0
     assert Path("mine/mine.toml").read_bytes() == Registry().examples()[example].read_bytes()
     assert comorbid.load("mine/mine.toml").name == "mine"
+    with pytest.raises(comorbid.InputError, match=r"is a folder. .*mine.mine\.toml"):
+        comorbid.load("mine")
 
 
 @pytest.mark.parametrize(("kind", "folder"), [("disease", "comorbid-gout"), ("study", "gout")])

@@ -439,9 +439,13 @@ def test_each_draw_keeps_to_the_life_table(tmp_path):
     assert rows.filter(measure="events.a.death").select(pl.col("high") / pl.col("low")).item() > 1.3
 
 
-def test_workers_and_the_last_year_change_no_digit_and_the_folder_opens(tmp_path):
+def test_workers_vectors_and_the_last_year_change_no_digit_and_the_folder_opens(
+    tmp_path, monkeypatch
+):
     loaded = study(tmp_path, stationary(3000) + disease("a", DEADLY) + TREATED)
-    one, two = loaded.project(2025, workers=1), loaded.project(2028, workers=2)
+    one = loaded.project(2025, workers=1)
+    monkeypatch.setattr("comorbid.study.projection.counting.MANY", 0)
+    two = loaded.project(2028, workers=2)
     assert one.projection.equals(two.projection.filter(pl.col("year") <= 2025))
     again = comorbid.read_results(one.save(tmp_path / "out"))
     for name in ("projection", "yearly", "growth", "expectancy"):

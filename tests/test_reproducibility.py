@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from comorbid.study import lives, runner, totals
+from comorbid.study import lives, runner, solver, totals
 from support import increment, study
 
 pytestmark = pytest.mark.usefixtures("uncached")
@@ -101,11 +101,12 @@ def test_workers_and_chunks_change_no_history(tmp_path):
     assert first.equals(loaded.histories("drug").filter(pl.col("person") < 1000))
 
 
-def test_workers_and_task_size_change_no_result(tmp_path, monkeypatch):
+def test_workers_task_size_and_vectors_change_no_result(tmp_path, monkeypatch):
     one = study(tmp_path, LINKED, people=150_001).run(workers=1)
     assert same(one, study(tmp_path, LINKED, people=150_001).run(workers=3))
     monkeypatch.setattr(totals, "_BLOCKS_PER_TASK", 1)
     monkeypatch.setattr(runner, "_TASKS_PER_WORKER", 3)
+    monkeypatch.setattr(solver, "MANY", 0)
     assert same(one, study(tmp_path, LINKED, people=150_001).run(workers=2))
 
 

@@ -43,6 +43,8 @@ def _source(
     if not path.is_file():
         examples = registry.examples()
         if str(study) not in examples:
+            if (inside := path / f"{path.resolve().name}.toml").is_file():
+                raise InputError(f'"{study}" is a folder. Give its study file, {inside}.')
             raise InputError(
                 f'"{study}" is neither a study file nor a bundled example. Check the path or the '
                 f"name. {suggest(str(study), examples)}"

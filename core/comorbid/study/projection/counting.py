@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from comorbid.analysis.projection import BAND, FOR_LIFE_TABLE, Counts
 from comorbid.engine.census import REST
-from comorbid.engine.kernel import Kernel, build
+from comorbid.engine.kernel import MANY, Kernel, build
 from comorbid.engine.plan import Flow
 from comorbid.model.expression import Expr
 from comorbid.model.model import Model
@@ -141,7 +141,10 @@ def count(
     """Strategies that offer this model the same treatments are lived once."""
     flows, own = projected_flows(model), frozenset(model.treatments)
     arms = {offered & own: name for name, offered in strategies.items()}
-    kernels = {n: build(replace(model, offered=x), flows, _UNDISCOUNTED) for x, n in arms.items()}
+    kernels = {
+        name: build(replace(model, offered=offered), flows, _UNDISCOUNTED, crowd.people >= MANY)
+        for offered, name in arms.items()
+    }
     runner.compile([*kernels.values()])
     columns = next(iter(kernels.values())).columns
     wanted = measures(model, columns)
