@@ -8,7 +8,8 @@ Each study is written here for the `multistate` plugin, and has ten of each of t
 30 rarer      Each has a tenth of the onset rate: lives as long as with 3, and about as many events.
 
 Every disease has its own column of onset rates, and the copies of a chain differ by 1% steps, so
-that the engine can share nothing between them. Every run is checked against the exact answer.
+that the engine can share nothing between them. All have enough people to be given vectors, and
+every run is checked against the exact answer.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -27,9 +28,9 @@ FEW = "3 diseases"
 _THIRTY = [level * (1 + (i - 4.5) / 100) for i in range(10) for level in chains.LEVELS]
 _MODELS: dict[str, tuple[Sequence[float], float, int]] = {  # onset levels, death rate, people
     FEW: (chains.LEVELS, chains.DYING, 5_000_000),
-    "30 copies": (_THIRTY, chains.DYING, 400_000),
-    "30 milder": (_THIRTY, chains.DYING / 25, 400_000),
-    "30 rarer": ([level / 10 for level in _THIRTY], chains.DYING, 400_000),
+    "30 copies": (_THIRTY, chains.DYING, 600_000),
+    "30 milder": (_THIRTY, chains.DYING / 25, 600_000),
+    "30 rarer": ([level / 10 for level in _THIRTY], chains.DYING, 600_000),
 }
 _DISEASE = """
 [diseases.{key}]

@@ -54,7 +54,8 @@ class Frame(Code):
     ) -> Code:
         """A function for one person, which is written when it is first wanted."""
         if key not in self.module.helpers:
-            self.module.helpers[key] = f = self.another("helper", extra, result)
+            name = key if isinstance(key, str) else "smooth"
+            self.module.helpers[key] = f = self.another(name, extra, result)
             write(f)
         return self.module.helpers[key]
 

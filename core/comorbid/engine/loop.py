@@ -201,7 +201,7 @@ class Writer:
                 woken.set(woken.get() | due)
                 continue
             with f.when((people := due & ~woken.get()).truth()):
-                _for(f, people, what, partial(self._happen, events[what]))
+                _for(f, people, "event", partial(self._happen, events[what]))
                 waiting.set(waiting.get() & ~people)
                 if events[what].fatal:
                     alive.set(alive.get() & ~people)

@@ -1,5 +1,6 @@
 """Work out what the loop must keep up to date, and what each event disturbs."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, is_dataclass
 from typing import Literal
@@ -83,7 +84,9 @@ class Item:
 
     @property
     def label(self) -> str:
-        return f"{self.kind}_{self.event.name or self.flow.account}"
+        """Its function's name in a profile."""
+        name = re.sub(r"[^\w.]", "_", self.event.name or self.flow.account, flags=re.ASCII)
+        return f"{self.kind}_{name}" if name else self.kind
 
 
 def by_year_alone(e: Expr) -> bool:

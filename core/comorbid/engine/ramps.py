@@ -18,7 +18,7 @@ from comorbid.engine.values import REAL, Val, polynomial
 
 def ramp_walker(parent: Frame, use: Use) -> Code:
     return parent.helper(
-        ("ramp", use), WALK, _hazard if use == "hazard" else partial(_flow, use), REAL
+        f"ramp_{use}", WALK, _hazard if use == "hazard" else partial(_flow, use), REAL
     )
 
 
