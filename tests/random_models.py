@@ -17,7 +17,7 @@ def random_study(folder, seed, diseases=None, finite=False):
     keys = [f"d{i}" for i in range(diseases or rng.randint(1, 3))]
     youngest = rng.choice([0, 5, 45, 58, 63, 97, 120])
     rows = [
-        f"{youngest + band},{sex},{start},{rng.uniform(0.3, 2):.3f}"
+        f"{youngest + band},{sex},{start},{rng.uniform(0.3, 2):.4f}"
         for start in (2020, 2023, 2026)
         for sex in ("female", "male")
         for band in (0, 4)

@@ -6,10 +6,13 @@ are queued, and done in one short loop, where the processor works on several at 
 
 from comorbid.engine.cumulative import age_reaching
 from comorbid.engine.frame import Frame
-from comorbid.engine.layout import BATCH, STRIDE, Layout
+from comorbid.engine.layout import BATCH, Layout
 from comorbid.engine.plan import Plan
 from comorbid.engine.values import INT, WIDTH, Val
+from comorbid.errors import InputError
 
+# An entry of the queue packs the place of a clock, the lower place of its due time, and a person.
+_PLACE_BITS, _PERSON_BITS = 29, 6
 CLOCK = "factor", "row", "base", "left"
 """Cells placed together. `left` is of the draw, and `base` the curve's total when that was so."""
 
@@ -21,7 +24,9 @@ def reserve(layout: Layout, plan: Plan) -> None:
 
 def aim(f: Frame, event: str, clock: int, test: Val) -> None:
     """Where the test holds, ask for the event's time to be found from the cells of its clock."""
-    entry = f.position + (clock << 32 | f.layout.place(("due", event)) << 8)
+    if clock >> _PLACE_BITS:
+        raise InputError("This model is too large to simulate. Lower max_age or shorten its years.")
+    entry = f.position + ((clock << _PLACE_BITS | f.layout.place(("due", event))) << _PERSON_BITS)
     wanted = (f.running & test).packed() if f.running else test.whole()
     end = f.shared("queued").get()
     for i in range(WIDTH if f.vectors else 1):  # one that is not wanted is written over by the next
@@ -34,10 +39,11 @@ def take_aim(f: Frame) -> None:
     f.start_of_batch()
     with f.count(0, f.shared("queued").get()) as i:
         entry = f.base.cell(i + f.layout.share("queue"), INT).get()
-        with f.moved_by(entry & 0xFF):
-            factor, row, base, left = (f.at((entry >> 32) + j * STRIDE).get() for j in range(4))
+        clock, due = entry >> (_PERSON_BITS + _PLACE_BITS), entry >> _PERSON_BITS
+        with f.moved_by(entry & (BATCH - 1)):
+            factor, row, base, left = (f.slot(clock, j).get() for j in range(len(CLOCK)))
             age, more = age_reaching(f, row.bits(), base + left / factor)
             time = age.real() - f["entry_age"].get() + more
-            f.at((entry >> 8) & 0xFFFFFF).set(time.at_least(f["now"].get()))
+            f.at(due & (2**_PLACE_BITS - 1)).set(time.at_least(f["now"].get()))
     f.shared("queued").set(0)
     f.give()

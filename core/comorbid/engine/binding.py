@@ -6,7 +6,7 @@ from math import exp, expm1, log1p
 
 import numpy as np
 
-from comorbid.engine.faults import refuse_curve
+from comorbid.engine.faults import check_spread, refuse_curve
 from comorbid.engine.layout import HEADER, LINE, Curves, Layout, Row, Use, padded
 from comorbid.model.expression import Uses
 from comorbid.model.grid import Grid
@@ -57,6 +57,8 @@ def _each_curve(content: Curves, grid: Grid, years: int) -> Iterator[Array]:
         valid = np.isfinite(values) & ((values >= 0) | (content.use != "hazard"))
         if content.use != "value" and not valid.all():
             refuse_curve(content.what, curve, grid, ~valid)
+        if content.use != "value":
+            check_spread(content, curve, values)
         yield values
 
 

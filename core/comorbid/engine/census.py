@@ -1,7 +1,8 @@
 """The event loop of an open population, which adds up each calendar year as it ends.
 
 The caller describes each person in a row, and says which cell takes their first year. A cell has a
-number for each column, and the next year's follows it.
+number for each column, and the next year's follows it. The rows come in place of a closed cohort's
+log, and the cells in place of its output.
 """
 
 from functools import lru_cache
@@ -76,7 +77,7 @@ class _Writer(Writer):
                 f["account", name, 0].set(0)
             f["period"].add(1)
 
-    def _log(self, f: Frame, event: Event) -> None:
+    def _record(self, f: Frame, event: Event) -> None:
         self._count(f, f"events.{event.name}")
         if event.fatal:
             f["died"].set(1)

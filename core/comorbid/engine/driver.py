@@ -52,7 +52,7 @@ def _live(f: Code, a: dict[str, Val], first: Val, people: Val) -> None:
     with f.count(0, a["kernels"]) as k:
         live, memory, data, output = (a["calls"].cell(k * 4 + i, POINTER).get() for i in range(4))
         fault = f.call_at(live, INT, memory, data, a["stream"], first, people, output, no_log)
-        with f.when(fault.truth(), likely=False):
+        with f.when(fault.truth(), rarely=True):
             a["failed"].cell(0, INT).set(k)
             f.give(fault)
 
@@ -69,7 +69,7 @@ def _add_series(f: Code, a: dict[str, Val], block: Val, people: Val) -> None:
             weight = a["weights"].cell(term).get().spread()
             for i, value in zip(lanes, values, strict=True):
                 value.add(column.cell(i, VECTOR).get() * weight)
-        with f.when(people < BATCH, likely=False):
+        with f.when(people < BATCH, rarely=True):
             for i, value in zip(lanes, values, strict=True):
                 present = a["kept"].cell(half + i, VECTOR).get().truth()
                 value.set(present.select(value.get(), a["centres"].cell(s).get()))

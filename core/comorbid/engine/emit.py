@@ -24,8 +24,7 @@ from comorbid.engine.values import (
     wide,
 )
 
-_WEIGHTS = {None: "", True: ", !prof !0", False: ", !prof !1"}
-_FOOT = '!0 = !{!"branch_weights", i32 99, i32 1}\n!1 = !{!"branch_weights", i32 1, i32 999}\n'
+_RARELY = '!0 = !{!"branch_weights", i32 1, i32 999}'
 
 
 class Module:
@@ -35,7 +34,7 @@ class Module:
         self.helpers: dict[Hashable, Code] = {}  # functions that are written when first called
 
     def __str__(self) -> str:
-        return "\n".join([*map(str, self.functions), *self.declarations.values(), _FOOT])
+        return "\n".join([*map(str, self.functions), *self.declarations.values(), _RARELY])
 
 
 class Code:
@@ -86,7 +85,7 @@ class Code:
         cell.fill(initial)
         return cell
 
-    def variable(self, initial: Operand) -> Cell:
+    def counter(self, initial: Operand) -> Cell:
         """A whole number that all lanes share."""
         cell = self._variable(INT)
         cell.fill(initial)
@@ -128,12 +127,12 @@ class Code:
     # Branches and loops
 
     @contextmanager
-    def when(self, test: Val, likely: bool | None = None) -> Iterator[None]:
+    def when(self, test: Val, rarely: bool = False) -> Iterator[None]:
         outer, end = self.running, self._fresh()
         if test.is_wide:
             self.running = test if outer is None else outer & test
-            test = self.constant(1, BOOL) if likely else self.running.packed().truth()
-        self._go_on_if(test, end, likely)
+            test = self.running.packed().truth()
+        self._go_on_if(test, end, rarely)
         yield
         self._jump(end, end)
         self.running = outer
@@ -175,7 +174,7 @@ class Code:
 
     @contextmanager
     def count(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[Val]:
-        counter = self.variable(start)
+        counter = self.counter(start)
         with self.loop() as leave_if:
             i = counter.get()
             leave_if(i >= stop)
@@ -185,7 +184,7 @@ class Code:
     @contextmanager
     def each_bit(self, bits: Val) -> Iterator[Val]:
         """The positions of the bits that are set, from the lowest."""
-        left = self.variable(bits)
+        left = self.counter(bits)
         with self.loop() as leave_if:
             now = left.get()
             leave_if(now.equals(0))
@@ -237,9 +236,10 @@ class Code:
         self._names += 1
         return f"v{self._names}"
 
-    def _go_on_if(self, test: Val, otherwise: str, likely: bool | None = None) -> None:
+    def _go_on_if(self, test: Val, otherwise: str, rarely: bool = False) -> None:
         onward = self._fresh()
-        self.write(f"br {test}, label %{onward}, label %{otherwise}{_WEIGHTS[likely]}\n{onward}:")
+        weights = ", !prof !0" if rarely else ""
+        self.write(f"br {test}, label %{onward}, label %{otherwise}{weights}\n{onward}:")
 
     def _jump(self, target: str, following: str) -> None:
         self.write(f"br label %{target}\n{following}:")

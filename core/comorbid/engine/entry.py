@@ -18,7 +18,7 @@ ENTRANTS = node("param", value=("entrants#", "number", Uses.AGE))
 MALE_SHARE = node("param", value=("male_share#", "number", Uses.NOTHING))
 # Ages are multiples of this, so that (birthday - age) + age is exactly the birthday.
 AGE_GRAIN = 2.0**-42
-_MOST_TRIES = 100_000_000
+_MOST_TRIES = 20_000_000
 
 
 class Field(IntEnum):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from comorbid.engine.expressions import Scope
+from comorbid.engine.forms import only_if
 from comorbid.engine.frame import Frame
 from comorbid.engine.integrals import Hazard, Integral
 from comorbid.engine.plan import Item, Plan, cost_account
@@ -66,7 +67,7 @@ def _trigger(f: Frame, event: Event, cause: str, occurrence: Val) -> None:
     after = Scope(f)
     fires = after.truth(event.when)
     if event.chance is not ONE:
-        chance = after.number(event.chance)
+        chance = after.number(only_if(event.when, event.chance))
         f.require(~fires | (chance >= 0), f"the chance of {event.name}", event.chance)
         fires &= f.uniform(event.name, f"on {cause}", occurrence) < chance
     with f.when(fires):

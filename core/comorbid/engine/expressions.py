@@ -113,7 +113,7 @@ class Scope:
         return operations[e.op]()
 
     def _check(self, defined: Val, limits: list[Expr]) -> None:
-        with self._frame.when(~defined, likely=False):
+        with self._frame.when(~defined, rarely=True):
             inner = self.fork()
             for limit in limits:
                 value = inner.number(limit)

@@ -5,10 +5,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from comorbid.engine.layout import Fault
+from comorbid.engine.layout import Curves, Fault
 from comorbid.errors import InputError
 from comorbid.model.expression import Expr, Uses, walk
 from comorbid.model.grid import Grid
+from comorbid.model.parameters import Array
+
+_USUAL_SPAN = 110  # years of age
 
 
 def check_bounds(roots: Iterable[Expr], grid: Grid) -> None:
@@ -27,6 +30,26 @@ def refuse_curve(what: str, curve: Expr, grid: Grid, wrong: Any) -> NoReturn:
     cell, place = grid.first(wrong)
     value = np.broadcast_to(grid.full(curve), wrong.shape)[cell]
     raise InputError(f"{_capital(what)} is {value:.6g}{place}, which it cannot be.{_inputs(curve)}")
+
+
+def check_spread(content: Curves, curve: Expr, values: Array) -> None:
+    """The loop subtracts one running total from another, so a vast total would swamp the rest.
+
+    A hazard's totals run from birth, and a flow's to the highest age.
+    """
+    if content.use == "hazard":
+        before = np.cumsum(values, axis=-1)
+        swamped = (values > 0) & (before > 1e9 * np.maximum(values, 1e-3))
+    else:
+        sizes = np.abs(values)
+        usual = sizes[..., :_USUAL_SPAN].sum(axis=-1)
+        swamped = (usual > 0) & (sizes.sum(axis=-1) > 1e7 * usual)
+    if swamped.any():
+        age = np.unravel_index(np.abs(values).argmax(), values.shape)[-1]
+        raise InputError(
+            f"{_capital(content.what)} reaches {np.abs(values).max():.3g} at age {age}, so its "
+            f"other values would be lost to rounding. Cap it, or lower max_age.{_inputs(curve)}"
+        )
 
 
 def refuse_formula(account: str, formula: Expr, age: int) -> NoReturn:

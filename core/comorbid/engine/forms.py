@@ -53,6 +53,16 @@ def split(e: Expr) -> Form:
     return _by_cases(e)
 
 
+def has_limits(e: Expr) -> bool:
+    """Whether working it out for someone can find a value out of bounds."""
+    return any(part.op == "bounded" and part.uses & Uses.PERSON for part in walk(e))
+
+
+def only_if(test: Expr, e: Expr) -> Expr:
+    """For what is used only where the test holds, so that its limits are checked only there."""
+    return node("where", test, e, 0) if has_limits(e) else e
+
+
 def _whole(e: Expr) -> Form:
     return Form(active=ONE, smooth=e) if e.uses & Uses.TIME else Form(factor=e)
 
@@ -86,6 +96,7 @@ def _choice(test: Expr, then: Expr, otherwise: Expr) -> Form:
     a = split(then)
     if test.uses & _AGEING and not test.uses & Uses.PERSON:
         return replace(a, curves=tuple(node("where", test, curve, 0) for curve in a.curves))
+    a = replace(a, index=only_if(test, a.index), active=only_if(test, a.active))
     return replace(a, factor=node("where", test, a.factor, 0), curves=_guarded(a.curves, test))
 
 

@@ -119,8 +119,8 @@ class Frame(Code):
         return self["due", what]
 
     def require(self, test: Val, what: str, *parts: Expr) -> None:
-        """Note a fault unless the test holds. The run stops at the end of this round."""
-        with self.when(~test, likely=False):
+        """Note a fault unless the test holds. The run stops within this round."""
+        with self.when(~test, rarely=True):
             self.run(self.helper("fault", [INT], _note_fault), self.layout.fault(what, *parts))
 
     def uniform(self, name: str, purpose: str, occurrence: Operand) -> Val:
@@ -151,7 +151,10 @@ class Frame(Code):
     def _by_sex(
         self, parts: Sequence[Expr], position: Operand, kind: str, use: Callable[[Val], Val]
     ) -> Val:
-        """Among vectors, doing a thing once for each sex is quicker than once for each lane."""
+        """Only `male` and tables can differ by sex.
+
+        Among vectors, doing a thing once for each sex is quicker than once for each lane.
+        """
         place, tables = HEADER + 2 * position, self.plan.blueprint.by_sex
         if not any(
             e.op == "male" or (e.op == "param" and (e.uses or e.name in tables))

@@ -117,7 +117,7 @@ def blueprint_of(model: Model, flows: Iterable[Flow], discounts: Mapping[str, fl
 def build(
     model: Model, flows: Sequence[Flow], discounts: Mapping[str, float], vectors: bool = False
 ) -> Kernel:
-    """With `vectors` it gives the same digits sooner, but takes three times as long to compile."""
+    """`vectors` gives each team a vector version: the same digits sooner, compiled more slowly."""
     population, shares = model.population, model.population.shares
     write = write_census if population.open else write_program
     program = write(blueprint_of(model, flows, discounts), population.years, vectors)

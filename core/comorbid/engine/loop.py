@@ -173,7 +173,8 @@ class Writer:
             f.run(f.helper("aim", [], aiming.take_aim))
             _stop_at_fault(f)
             rounds.add(1)
-            moving &= (rounds.get() > _MOST_ROUNDS).select(0 - moving, -1)
+            first = moving & (0 - moving)
+            moving = (rounds.get() > _MOST_ROUNDS).select(first, moving)
             self.agenda.forget_turns(f)
             _for(f, moving, "advance", self._advance, vectors=True)
             self._take_turns(f, moving, alive)
@@ -213,7 +214,7 @@ class Writer:
             _stale(f, team).set(_stale(f, team).get() | people)
 
     def _happen(self, event: Event, f: Frame, i: Val) -> None:
-        self._log(f, event)
+        self._record(f, event)
         self.happenings.happen(f, event)
         if not event.fatal:
             f["events"].add(1)
@@ -240,9 +241,9 @@ class Writer:
         else:
             update_delay(f, scope, item.event)
 
-    def _log(self, f: Frame, event: Event) -> None:
+    def _record(self, f: Frame, event: Event) -> None:
         which = [e.name for e in self.plan.events].index(event.name)
-        with f.when(f.shared("log", POINTER).get().cell(0).get() > 0, likely=False):
+        with f.when(f.shared("log", POINTER).get().cell(0).get() > 0, rarely=True):
             f.run(f.helper("log", [REAL], _add_to_log), which)
 
 
@@ -271,7 +272,7 @@ def _stale(f: Frame, team: int) -> Cell:
 
 
 def _stop_at_fault(f: Frame) -> None:
-    with f.when((fault := f.shared("fault").get()).truth(), likely=False):
+    with f.when((fault := f.shared("fault").get()).truth(), rarely=True):
         f.give(fault)
 
 

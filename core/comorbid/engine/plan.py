@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, is_dataclass
 from typing import Literal
 
-from comorbid.engine.forms import Form, split
+from comorbid.engine.forms import Form, has_limits, split
 from comorbid.model.declaration import Event, Tilt
 from comorbid.model.expression import ZERO, Expr, Uses, needed, node, variables_in, walk
 from comorbid.model.operations import SPECIAL
@@ -96,11 +96,6 @@ def by_year_alone(e: Expr) -> bool:
         and e.uses & (Uses.YEAR | Uses.AGE | Uses.TIME) == Uses.YEAR
         and not any(part.op == "passed" for part in walk(e))
     )
-
-
-def has_limits(e: Expr) -> bool:
-    """Whether working it out for someone can find a value out of bounds."""
-    return any(part.op == "bounded" and part.uses & Uses.PERSON for part in walk(e))
 
 
 def _compares_with_time(e: Expr) -> bool:

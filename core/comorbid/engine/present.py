@@ -23,11 +23,11 @@ def calendar(f: Frame, now: Val) -> Val:
 def note_time(f: Frame, entering: bool = False) -> None:
     """Set all that follows from the time."""
     now = f["now"].get()
-    exact = f["entry_age"].get() + now
-    age = (exact + INSTANT).whole()
-    since = (exact - age.real()).at_least(0)
+    soon = now + INSTANT  # rounded as the agenda does, or a birthday could stay due for ever
+    age = (f["entry_age"].get() + soon).whole()
+    since = (f["entry_age"].get() + now - age.real()).at_least(0)
     f["age"].set(age)
-    f["year"].set((calendar(f, now) + INSTANT).whole())
+    f["year"].set(calendar(f, soon).whole())
     f["since_birthday"].set(since)
     if entering:
         f["entry_year_of_age"].set(age)

@@ -70,7 +70,7 @@ def _hazard(f: Frame) -> None:
                 f["reached"].set((a + years).at_most(last))
                 f.give(budget)
             total.add(area)
-            with f.when(~(begins & ends), likely=False):
+            with f.when(~(begins & ends), rarely=True):
                 f["reached"].set(last + GRACE)
                 f["invalid"].set(1)
                 f.give(total.get())

@@ -106,7 +106,7 @@ def _walk(shape: Shape, f: Frame) -> None:
                     b, area, valid = _step(f, height, a, limit, shape.is_hazard)
                     reach.set(2 * (b - a))
                     if shape.is_hazard:
-                        with f.when(~valid, likely=False):
+                        with f.when(~valid, rarely=True):
                             f["reached"].set(_time(f, shape, slots, b) + GRACE)
                             f["invalid"].set(1)
                             f.give(total.get())
@@ -123,7 +123,7 @@ def _walk(shape: Shape, f: Frame) -> None:
 
 def year_of_age(f: Frame, time: Val, stop: Val) -> tuple[Val, Val]:
     """The age at a time, and the time at which that age ends, if before `stop`."""
-    age = (f["entry_age"].get() + time + INSTANT).whole()
+    age = (f["entry_age"].get() + (time + INSTANT)).whole()
     return age, ((age + 1).real() - f["entry_age"].get()).at_most(stop)
 
 

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from comorbid.engine.plan import CALLS, Item, Plan, has_limits, timers_of
+from comorbid.engine.forms import has_limits
+from comorbid.engine.plan import CALLS, Item, Plan, timers_of
 from comorbid.model.expression import Expr, Uses, variables_in, walk
 
 _ALIKE = 0.6  # the share of their causes that two items must have in common
@@ -20,7 +21,7 @@ class Team:
 
     causes: frozenset[int]
     items: list[Item] = field(default_factory=list)
-    keeps: list[Expr] = field(default_factory=list)  # for a later team to read
+    keeps: dict[Expr, None] = field(default_factory=dict)  # for a later team to read
     takes: list[Expr] = field(default_factory=list)  # from an earlier one
 
     @property
@@ -58,7 +59,7 @@ def teams_of(plan: Plan) -> list[Team]:
         if _can_be_kept(e):
             own = causes({*timers_of(e), *variables_in(e)})
             if keeper := next((team for team in keepers if own <= team.causes), None):
-                keeper.keeps += [e] * all(e is not other for other in keeper.keeps)
+                keeper.keeps[e] = None
                 reader.takes.append(e)
                 return
         for arg in e.args:

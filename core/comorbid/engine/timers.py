@@ -4,6 +4,7 @@ from functools import reduce
 from math import inf
 
 from comorbid.engine.expressions import Scope
+from comorbid.engine.forms import only_if
 from comorbid.engine.frame import Frame
 from comorbid.engine.plan import NEW_YEAR, by_year_alone, is_immediate
 from comorbid.engine.present import calendar
@@ -40,12 +41,12 @@ def _update_by_age(f: Frame, scope: Scope, timer: Expr) -> None:
     ageless = {e: value for e, value in scope.known.items() if not e.uses & Uses.AGE}
     parts = [timer, *(arg for e in walk(timer) if e.uses & Uses.PERSON for arg in e.args)]
     curves = dict.fromkeys(e for e in parts if e.uses & (Uses.AGE | Uses.PERSON) == Uses.AGE)
-    tried, change = f.variable(f.least(own)), f.local(oldest, INT)
+    tried, change = f.counter(f.least(own)), f.local(oldest, INT)
     with f.loop() as leave_if:
         tried.set(reduce(Val.at_most, (f.next_step(e, tried.get()) for e in curves)))
         leave_if((age := tried.get()) >= oldest)
         same = Scope(f, given=ageless, age=age).number(timer).equals(present)
-        with f.when(found := ~same & (age > own), likely=False):
+        with f.when(found := ~same & (age > own), rarely=True):
             change.set(age)
         leave_if(found)
     f.due(timer).set(change.get().real() - f["entry_age"].get())
@@ -64,7 +65,7 @@ def update_delay(f: Frame, scope: Scope, event: Event) -> None:
     now, due = f["now"].get(), f.due(event.name)
     possible, time = scope.truth(event.when), now
     if not is_immediate(event):
-        time = scope.number(event.origin) + scope.number(event.delay)
+        time = scope.number(event.origin) + scope.number(only_if(event.when, event.delay))
         valid = time < inf
         f.require(valid | ~possible, f"the delay of {event.name}", event.delay)
         possible &= valid
