@@ -46,11 +46,13 @@ def nation(bench: Bench) -> Iterator[Line]:
 def _peak(bench: Bench, *arguments: str) -> float:
     """In MB. Each command starts with an empty cache, so that all have the same work to do."""
     environment = os.environ | {"COMORBID_CACHE": mkdtemp(dir=bench.folder)}
-    process = subprocess.Popen(
-        command(*arguments), cwd=bench.folder, env=environment, stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"comorbid {' '.join(arguments)} failed")
+    with (bench.folder / "log").open("w+") as log:
+        process = subprocess.Popen(
+            command(*arguments), cwd=bench.folder, env=environment, stdout=log, stderr=log
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(f"comorbid {' '.join(arguments)} failed:\n{log.read()}")
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6

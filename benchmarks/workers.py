@@ -23,8 +23,8 @@ from speed import CHAINS, LINKED
 
 def workers(bench: Bench) -> Iterator[Line]:
     studies = {
-        CHAINS: comorbid.load("three-chains", people=bench.size(10_000_000)),
-        LINKED: comorbid.load("youn-2019", people=bench.size(1_000_000)),
+        CHAINS: comorbid.load("three-chains", people=bench.size(30_000_000)),
+        LINKED: comorbid.load("youn-2019", people=bench.size(2_000_000)),
     }
     first = {name: study.run() for name, study in studies.items()}
     chains.check("comorbid", chains.of_results(first[CHAINS]), chains.exact())

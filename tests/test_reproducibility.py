@@ -104,7 +104,8 @@ def test_workers_and_chunks_change_no_history(tmp_path):
 def test_workers_task_size_and_vectors_change_no_result(tmp_path, monkeypatch):
     one = study(tmp_path, LINKED, people=150_001).run(workers=1)
     assert same(one, study(tmp_path, LINKED, people=150_001).run(workers=3))
-    monkeypatch.setattr(totals, "_BLOCKS_PER_TASK", 1)
+    monkeypatch.setattr(runner.Runner, "blocks_per_task", 1)
+    monkeypatch.setattr(totals, "_BLOCKS_AT_ONCE", 1)
     monkeypatch.setattr(runner, "_TASKS_PER_WORKER", 3)
     monkeypatch.setattr(solver, "MANY", 0)
     assert same(one, study(tmp_path, LINKED, people=150_001).run(workers=2))

@@ -13,6 +13,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
@@ -68,6 +69,8 @@ def _is_address(text: object) -> bool:
 
 
 class _Cluster(Runner):
+    blocks_per_task = 1024  # since each task's messages take tens of milliseconds
+
     def __init__(self, client: Any, progress: Progress | None) -> None:
         super().__init__(1, progress)
         self._client, self._address = client, client.scheduler.address
@@ -88,14 +91,17 @@ class _Cluster(Runner):
         return threads
 
     def _execute(self, shared: Any, calls: dict[int, Call], arrived: Arrived) -> None:
+        from dask.base import annotate
+
         if self._packed[0] is not shared:
             self._packed = shared, pickle.dumps(_Parcel(_pack(shared)))
         name = f"comorbid-{uuid4().hex}"
         # The parcel is in the graph, so the scheduler can send it again if a worker is lost.
-        parts = {(name, i): (call, (pickle.loads, f"{name}-study")) for i, call in calls.items()}
+        parcel = f"{name}-study", 0
+        parts = {(name, -i): (call, (pickle.loads, parcel)) for i, call in calls.items()}
         finished: SimpleQueue[Any] = SimpleQueue()
-        with self._explained():
-            graph = parts | {f"{name}-study": self._packed[1]}
+        with self._explained(), annotate(priority=itemgetter(1)):  # so they start in order
+            graph = parts | {parcel: self._packed[1]}
             futures = self._client.get(graph, list(parts), sync=False)
         try:
             for future in futures:
@@ -104,7 +110,7 @@ class _Cluster(Runner):
                 with self._explained():
                     future = self._next(finished)
                     result = future.result()
-                arrived(future.key[1], result)
+                arrived(-future.key[1], result)
                 future.release()
         finally:
             for future in futures:

@@ -1,7 +1,7 @@
 """Spread work over threads or a cluster with dask. How it is shared out changes no digit."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import pairwise
 from operator import methodcaller
 from typing import Any, TypeAlias
@@ -33,6 +33,8 @@ def count_or(default: int, given: int | None, name: str) -> int:
 
 class Runner:
     """Works on threads. A task is a call on one object that all the tasks share."""
+
+    blocks_per_task = 64  # at most, over all kernels; short tasks keep Ctrl-C quick
 
     def __init__(self, workers: int | None = None, progress: Progress | None = None) -> None:
         from dask.system import CPU_COUNT  # slow to import, and checking a study needs no runner
@@ -98,10 +100,17 @@ class Runner:
         import dask.threaded
         from dask.callbacks import Callback
 
-        def finished(key: tuple[str, int], result: Any, *_: Any) -> None:
-            arrived(key[1], result)
+        waiting = deque(calls.items())
 
-        graph: dict[Any, Any] = {("part", i): (partial(c, shared),) for i, c in calls.items()}
+        def take_next() -> tuple[int, Any]:
+            """So that calls start in their own order, whichever dask gives the tasks."""
+            i, call = waiting.popleft()
+            return i, call(shared)
+
+        def finished(_: Any, result: tuple[int, Any], *__: Any) -> None:
+            arrived(*result)
+
+        graph: dict[Any, Any] = {("part", i): (take_next,) for i in calls}
         callbacks = [Callback(posttask=finished)._callback]  # type: ignore[no-untyped-call]
         dask.threaded.get(graph, list(graph), num_workers=self.workers, callbacks=callbacks)
 

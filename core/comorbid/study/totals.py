@@ -1,5 +1,6 @@
 """Add up a job over more and more people, and note the totals on the way."""
 
+from collections.abc import Iterator
 from operator import methodcaller
 
 import numpy as np
@@ -9,7 +10,7 @@ from comorbid.engine.moments import Job, Sums
 from comorbid.model.parameters import Array
 from comorbid.study.runner import Runner
 
-_BLOCKS_PER_TASK = 32  # over all kernels; short tasks keep workers level and Ctrl-C quick
+_BLOCKS_AT_ONCE = 4096  # over all kernels; so that memory does not grow with people
 _EARLY = 1024, 2048
 _NOTED = frozenset(round(2 ** (k / 3)) * BLOCK for k in range(100))
 
@@ -28,15 +29,13 @@ class Totals:
 
     def reach(self, people: int) -> Sums:
         job, runner = self._job, self._runner
-        blocks = -(-(people - self._people) // BLOCK)
-        step = BLOCK * max(1, min(_BLOCKS_PER_TASK // len(job.kernels), -(-blocks // runner.wave)))
-        total = self._total
-        for start in range(self._people, people, step * runner.wave):
-            stop = min(start + step * runner.wave, people)
-            calls = [
-                methodcaller("sums", a, min(step, stop - a), self._centres)
-                for a in range(start, stop, step)
-            ]
+        largest = max(1, runner.blocks_per_task // len(job.kernels))
+        total, stop = self._total, self._people
+        while (start := stop) < people:
+            at_once = max(_BLOCKS_AT_ONCE // len(job.kernels), 4 * largest * runner.workers)
+            stop = min(start + at_once * BLOCK, people)
+            tasks = _shares(start, stop, largest, runner.workers)
+            calls = [methodcaller("sums", first, count, self._centres) for first, count in tasks]
             span = start / people, stop / people
             for part in runner.gather(job, calls, f"Simulating {people:,} people", span):
                 for block in part:
@@ -57,3 +56,12 @@ class Totals:
         call = methodcaller("sums", 0, count, centres)
         self._runner.each(self._job, [call], lambda _, blocks: found.append(blocks[0]))
         return self._job.read(found[0], count, centres)
+
+
+def _shares(start: int, stop: int, largest: int, workers: int) -> Iterator[tuple[int, int]]:
+    """Each task's first person and count. They shrink, so that the workers finish together."""
+    smallest = max(1, min(largest // 16, (stop - start) // (BLOCK * workers)))
+    while start < stop:
+        blocks = min(largest, max(smallest, (stop - start) // (2 * BLOCK * workers)))
+        yield start, min(blocks * BLOCK, stop - start)
+        start += blocks * BLOCK
