@@ -2,6 +2,9 @@
 
 A cluster's workers are processes of one thread each, and listen only on this machine. The two
 clusters are up together so that their runs can alternate, and only after the threads are measured.
+They are measured with dask's defaults, and then with its profiler off and its timer slowed, as
+docs/clusters.md advises where no core is spare. The target is for the second.
+
 The time includes sending the study and gathering the sums. Every run of a study must give the same
 digits, and three chains is checked against the exact answer.
 """
@@ -12,6 +15,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import dask.config
 import polars as pl
 from distributed import Client, LocalCluster
 
@@ -19,6 +23,8 @@ import chains
 import comorbid
 from measuring import Bench, Line, lives_per_second, medians, ratio
 from speed import CHAINS, LINKED
+
+_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
 
 
 def workers(bench: Bench) -> Iterator[Line]:
@@ -29,21 +35,21 @@ def workers(bench: Bench) -> Iterator[Line]:
     first = {name: study.run() for name, study in studies.items()}
     chains.check("comorbid", chains.of_results(first[CHAINS]), chains.exact())
 
-    def measured(ways: Mapping[str, Mapping[str, Any]]) -> Iterator[Line]:
+    def measured(ways: Mapping[str, Mapping[str, Any]], least: float | None) -> Iterator[Line]:
         one, two = ways
         for name, study in studies.items():
             runs: dict[str, Callable[[], float]] = {
                 way: partial(_same, study, first[name].summary, how) for way, how in ways.items()
             }
             rounds = bench.rounds(runs, 7)
-            for line in (*medians(rounds, "lives a second"), ratio(rounds, two, one, least=1.85)):
+            for line in (*medians(rounds, "lives a second"), ratio(rounds, two, one, least)):
                 yield line._replace(what=f"{name}, {line.what}")
 
-    yield from measured({"1 thread": {"workers": 1}, "2 threads": {"workers": 2}})
-    with _cluster(bench, 1) as one, _cluster(bench, 2) as two:
-        yield from measured(
-            {"cluster of 1": {"scheduler": one}, "cluster of 2": {"scheduler": two}}
-        )
+    yield from measured({"1 thread": {"workers": 1}, "2 threads": {"workers": 2}}, 1.85)
+    for kind, settings, least in (("default", {}, None), ("cluster", _QUIET, 1.85)):
+        with dask.config.set(settings), _cluster(bench, 1) as one, _cluster(bench, 2) as two:
+            ways = {f"{kind} of 1": {"scheduler": one}, f"{kind} of 2": {"scheduler": two}}
+            yield from measured(ways, least)
 
 
 def _same(study: comorbid.Study, summary: pl.DataFrame, how: Mapping[str, Any]) -> float:
