@@ -10,7 +10,7 @@ from comorbid.engine.moments import Job, Sums
 from comorbid.model.parameters import Array
 from comorbid.study.runner import Runner
 
-_BLOCKS_AT_ONCE = 4096  # over all kernels; so that memory does not grow with people
+_BLOCKS_AT_ONCE = 2048  # over all kernels; so that memory does not grow with people
 _EARLY = 1024, 2048
 _NOTED = frozenset(round(2 ** (k / 3)) * BLOCK for k in range(100))
 
