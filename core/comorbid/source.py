@@ -12,21 +12,27 @@ _LAYERS = "model", "engine", "study"
 def digest() -> str | None:
     """A hash of what simulates. None once the files may differ from the code that is running."""
     with suppress(OSError):
-        found = _hash()
+        found = checksum()
         if _AT_IMPORT and _stamps() == _AT_IMPORT:
             return found
     return None
 
 
 @cache
-def _hash() -> str:
-    return sha256(b"".join(sha256(path.read_bytes()).digest() for path in _AT_IMPORT)).hexdigest()
+def checksum() -> str:
+    """A hash of the files when it is first asked for, whatever their line ends."""
+    texts = (path.read_text(encoding="utf-8").encode() for path in _files())
+    return sha256(b"".join(sha256(text).digest() for text in texts)).hexdigest()
+
+
+def _files() -> list[Path]:
+    paths = (path for layer in _LAYERS for path in (_CORE / layer).rglob("*.py"))
+    return sorted(paths, key=Path.as_posix)
 
 
 def _stamps() -> dict[Path, tuple[int, ...]]:
     try:
-        paths = (path for layer in _LAYERS for path in (_CORE / layer).rglob("*.py"))
-        found = {path: path.stat() for path in sorted(paths, key=Path.as_posix)}
+        found = {path: path.stat() for path in _files()}
     except OSError:
         return {}
     return {path: (s.st_mtime_ns, s.st_ctime_ns, s.st_size) for path, s in found.items()}

@@ -54,10 +54,10 @@ def _each_curve(content: Curves, grid: Grid, years: int) -> Iterator[Array]:
             continue
         if by_year and values.shape[1] < years:
             values = values.repeat(years, axis=1)
-        valid = np.isfinite(values) & ((values >= 0) | (content.use != "hazard"))
-        if content.use != "value" and not valid.all():
-            refuse_curve(content.what, curve, grid, ~valid)
         if content.use != "value":
+            valid = np.isfinite(values) & ((values >= 0) | (content.use != "hazard"))
+            if not valid.all():
+                refuse_curve(content.what, curve, grid, ~valid)
             check_spread(content, curve, values)
         yield values
 

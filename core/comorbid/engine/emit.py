@@ -197,29 +197,6 @@ class Code:
         yield
         self.running = outer
 
-    def by_lane(self, work: Callable[..., Val | None], *args: Val) -> Val:
-        """Do for each running lane in turn what only works on single numbers."""
-        if not self.vectors:
-            return work(*args) or self.constant(0)
-        stored = [self.local(arg) if arg.is_wide else None for arg in args]
-        results, outer = self.local(0), self.running
-        lanes = self.constant(2**WIDTH - 1, INT) if outer is None else outer.packed()
-        self.vectors, self.running = False, None
-        with self.each_bit(lanes) as lane, self.moved_by(lane):
-            own = (
-                arg if cell is None else cell.address.cell(lane, element(arg.kind)).get()
-                for arg, cell in zip(args, stored, strict=True)
-            )
-            if found := work(*own):
-                results.address.cell(lane).set(found)
-        self.vectors, self.running = True, outer
-        return results.get()
-
-    @contextmanager
-    def moved_by(self, lane: Val) -> Iterator[None]:
-        """For a subclass, whose memory has a place for each lane."""
-        yield
-
     def _call(self, result: str, function: str, *args: Val) -> Val:
         instruction = f"call {result} {function}({', '.join(map(str, args))})"
         if result != "void":

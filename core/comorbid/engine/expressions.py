@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from math import inf, nan
 
+from comorbid.engine.forms import limits_in
 from comorbid.engine.frame import Frame
 from comorbid.engine.plan import CALLS
 from comorbid.engine.values import BOOL, INT, REAL, Operand, Val
@@ -18,9 +19,7 @@ def _limits(e: Expr) -> list[Expr]:
 
     Such a comparison is checked, so it is computed only where it is needed.
     """
-    if e.op not in ("lt", "le", "eq", "passed"):
-        return []
-    return [part for part in walk(*e.args) if part.op == "bounded" and part.uses & Uses.PERSON]
+    return limits_in(e) if e.op in ("lt", "le", "eq", "passed") else []
 
 
 class Scope:

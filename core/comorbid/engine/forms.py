@@ -53,14 +53,14 @@ def split(e: Expr) -> Form:
     return _by_cases(e)
 
 
-def has_limits(e: Expr) -> bool:
-    """Whether working it out for someone can find a value out of bounds."""
-    return any(part.op == "bounded" and part.uses & Uses.PERSON for part in walk(e))
+def limits_in(e: Expr) -> list[Expr]:
+    """The values that working it out for someone can find out of bounds."""
+    return [part for part in walk(e) if part.op == "bounded" and part.uses & Uses.PERSON]
 
 
 def only_if(test: Expr, e: Expr) -> Expr:
     """For what is used only where the test holds, so that its limits are checked only there."""
-    return node("where", test, e, 0) if has_limits(e) else e
+    return node("where", test, e, 0) if limits_in(e) else e
 
 
 def _whole(e: Expr) -> Form:

@@ -15,6 +15,7 @@ from comorbid.engine.values import (
     Cell,
     Operand,
     Val,
+    element,
     wide,
 )
 from comorbid.model.expression import Expr, Uses, walk
@@ -73,15 +74,15 @@ class Frame(Code):
         self.memory, self.position = self.base, self.constant(0, INT)
 
     @contextmanager
-    def each(self, people: Val, vectors: bool) -> Iterator[Val]:
-        """Write the block for the people whose bits are set. Gives their places in the batch."""
+    def each(self, people: Val, vectors: bool) -> Iterator[None]:
+        """Write the block for the people whose bits are set."""
         if not vectors:
             with self.each_bit(people) as i, self.moved_by(i):
-                yield i
+                yield
             return
         with self.each_bit(self.groups(people)) as first, self.moved_by(first):
             self.vectors, self.running = True, (people >> first).unpacked()
-            yield first + self.lane_numbers()
+            yield
             self.vectors, self.running = False, None
 
     def groups(self, people: Val) -> Val:
@@ -96,6 +97,24 @@ class Frame(Code):
         self.memory, self.position = self.memory.cell(lane).address, self.position + lane
         yield
         self.memory, self.position = outer
+
+    def by_lane(self, work: Callable[..., Val | None], *args: Val) -> Val:
+        """Do for each running lane in turn what only works on single numbers."""
+        if not self.vectors:
+            return work(*args) or self.constant(0)
+        stored = [self.local(arg) if arg.is_wide else None for arg in args]
+        results, outer = self.local(0), self.running
+        lanes = self.constant(2**WIDTH - 1, INT) if outer is None else outer.packed()
+        self.vectors, self.running = False, None
+        with self.each_bit(lanes) as lane, self.moved_by(lane):
+            own = (
+                arg if cell is None else cell.address.cell(lane, element(arg.kind)).get()
+                for arg, cell in zip(args, stored, strict=True)
+            )
+            if found := work(*own):
+                results.address.cell(lane).set(found)
+        self.vectors, self.running = True, outer
+        return results.get()
 
     def at(self, place: Operand, kind: str = REAL) -> Cell:
         return self.memory.cell(place, wide(kind) if self.vectors else kind)
@@ -134,9 +153,9 @@ class Frame(Code):
 
     def value(self, curve: Expr, age: Val) -> Val:
         """The curve's value at an age, for the person's sex and the present year."""
-        position = self._position((curve,), "value", "", 0)
         if age.is_wide:
             return self.section(self.row((curve,), "value", ""), 0, age)
+        position = self._position((curve,), "value", "", 0)
         return self._by_sex((curve,), position, INT, lambda row: self.section(row, 0, age))
 
     def next_step(self, curve: Expr, age: Val) -> Val:

@@ -33,7 +33,7 @@ _MOST_EVENTS = 1_000_000
 _MOST_ROUNDS = 4096  # after which people live one at a time, so that an endless life is soon found
 _CROWDED = 3  # people to a vector, from which it is quicker than taking them singly
 
-Work = Callable[[Frame, Val], None]
+Work = Callable[[Frame], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +113,10 @@ class Writer:
                     f.base.cell(place + i, VECTOR).set(value)
         f.give()
 
-    def _enter(self, f: Frame, i: Val) -> None:
+    def _enter(self, f: Frame) -> None:
         blueprint = self.plan.blueprint
-        self._draw(f, f.shared("first").get() + i)
+        number = f.shared("first").get() + f.position
+        self._draw(f, number + f.lane_numbers() if f.vectors else number)
         lifespan = blueprint.max_age - f["entry_age"].get()
         f["end"].set(lifespan.at_most((blueprint.horizon or inf) - calendar(f, f.constant(0))))
         entering = Scope(f)
@@ -129,11 +130,11 @@ class Writer:
         f["number"].set(number)
         draw_person(f, f.shared("stream").get(), number, listing)
 
-    def _end(self, f: Frame, i: Val) -> None:
+    def _end(self, f: Frame) -> None:
         lifespan = self.plan.blueprint.max_age - f["entry_age"].get()
         f["died of age"].set(f["end"].get().equals(lifespan).real())
 
-    def _leave(self, f: Frame, i: Val) -> None:
+    def _leave(self, f: Frame) -> None:
         for item in self.plan.flows:
             self.integrals[item].settle(f)
         self._write_out(f)
@@ -179,7 +180,7 @@ class Writer:
             _for(f, moving, "advance", self._advance, vectors=True)
             self._take_turns(f, moving, alive)
 
-    def _advance(self, f: Frame, i: Val) -> None:
+    def _advance(self, f: Frame) -> None:
         time, ending = self.agenda.next_moment(f)
         self._arrive(f, time, ending)
 
@@ -213,14 +214,14 @@ class Writer:
         for team in dict.fromkeys(self._team_of[item] for item in items):
             _stale(f, team).set(_stale(f, team).get() | people)
 
-    def _happen(self, event: Event, f: Frame, i: Val) -> None:
+    def _happen(self, event: Event, f: Frame) -> None:
         self._record(f, event)
         self.happenings.happen(f, event)
         if not event.fatal:
             f["events"].add(1)
             f.require(f["events"].get() <= _MOST_EVENTS, f"endless:{event.name}")
 
-    def _update_team(self, team: Team, f: Frame, i: Val) -> None:
+    def _update_team(self, team: Team, f: Frame) -> None:
         early = team.kind in ("stopwatch", "timer")
         f.kept = {*self.plan.lifelong, *(() if early else self.plan.verdicts), *team.takes}
         scope = Scope(f, age=f["age"].get() if team.kind == "timer" else None)
@@ -257,11 +258,11 @@ def _for(
     if vectors and singly:
         heads, groups = (g.intrinsic("ctpop", x) for x in (chosen, g.groups(chosen)))
         with g.when(heads < groups * _CROWDED):
-            with g.each(chosen, vectors=False) as i:
-                work(g, i)
+            with g.each(chosen, vectors=False):
+                work(g)
             g.give()
-    with g.each(chosen, vectors) as i:
-        work(g, i)
+    with g.each(chosen, vectors):
+        work(g)
     g.give()
     f.run(g, people)
 

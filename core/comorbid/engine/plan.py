@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, is_dataclass
 from typing import Literal
 
-from comorbid.engine.forms import Form, has_limits, split
+from comorbid.engine.forms import Form, limits_in, split
 from comorbid.model.declaration import Event, Tilt
 from comorbid.model.expression import ZERO, Expr, Uses, needed, node, variables_in, walk
 from comorbid.model.operations import SPECIAL
@@ -180,7 +180,7 @@ class Plan:
         roots = [x for i in readers for x in (i.form.factor, i.form.index, *i.form.smooth_parts())]
         roots += [i.event.when for i in readers if i.kind == "clock" and i.event.rate is None]
         roots += [item.flow.amount for item in self.watches]
-        return [e for e in walk(*roots) if _compares_with_time(e) and not has_limits(e)]
+        return [e for e in walk(*roots) if _compares_with_time(e) and not limits_in(e)]
 
     def _lifelong(self) -> dict[Expr, None]:
         """Slow parts of rates and flows that are the same throughout a life."""
@@ -193,7 +193,7 @@ class Plan:
             if e.op in CALLS
             and e.uses == Uses.PERSON
             and not variables_in(e) & changing
-            and not has_limits(e)
+            and not limits_in(e)
             and not any(part.op in ("passed", "uniform", "choose") for part in walk(e))
         }
 

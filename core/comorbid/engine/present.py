@@ -20,14 +20,18 @@ def calendar(f: Frame, now: Val) -> Val:
     return now + f["entry_time"].get() if f.plan.blueprint.open else now
 
 
+def age_at(f: Frame, time: Val) -> Val:
+    """Rounded as the agenda does, or a birthday could stay due for ever."""
+    return (f["entry_age"].get() + (time + INSTANT)).whole()
+
+
 def note_time(f: Frame, entering: bool = False) -> None:
     """Set all that follows from the time."""
     now = f["now"].get()
-    soon = now + INSTANT  # rounded as the agenda does, or a birthday could stay due for ever
-    age = (f["entry_age"].get() + soon).whole()
+    age = age_at(f, now)
     since = (f["entry_age"].get() + now - age.real()).at_least(0)
     f["age"].set(age)
-    f["year"].set(calendar(f, soon).whole())
+    f["year"].set(calendar(f, now + INSTANT).whole())
     f["since_birthday"].set(since)
     if entering:
         f["entry_year_of_age"].set(age)

@@ -19,9 +19,10 @@ from comorbid.engine.expressions import Scope
 from comorbid.engine.forms import Form
 from comorbid.engine.frame import Frame
 from comorbid.engine.layout import Use
+from comorbid.engine.present import age_at
 from comorbid.engine.values import BOOL, INT, REAL, Val
 from comorbid.errors import InputError
-from comorbid.model.expression import INSTANT, NOW, ONE, Expr, Uses, line, node, rewrite
+from comorbid.model.expression import NOW, ONE, Expr, Uses, line, node, rewrite
 from comorbid.model.survival import cumulative_hazard, years_to_reach
 
 TOLERANCE = 1e-8
@@ -123,7 +124,7 @@ def _walk(shape: Shape, f: Frame) -> None:
 
 def year_of_age(f: Frame, time: Val, stop: Val) -> tuple[Val, Val]:
     """The age at a time, and the time at which that age ends, if before `stop`."""
-    age = (f["entry_age"].get() + (time + INSTANT)).whole()
+    age = age_at(f, time)
     return age, ((age + 1).real() - f["entry_age"].get()).at_most(stop)
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from comorbid.engine.forms import has_limits
+from comorbid.engine.forms import limits_in
 from comorbid.engine.plan import CALLS, Item, Plan, timers_of
 from comorbid.model.expression import Expr, Uses, variables_in, walk
 
@@ -84,6 +84,6 @@ def _can_be_kept(e: Expr) -> bool:
     return (
         e.uses == Uses.PERSON
         and len(parts) >= _WORTH_KEEPING
-        and not has_limits(e)
+        and not limits_in(e)
         and not any(part.op in CALLS for part in parts)
     )

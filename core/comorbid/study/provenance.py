@@ -7,25 +7,21 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from comorbid import source
 from comorbid.model.expression import Expr
 
 
 @cache
 def code_versions() -> dict[str, str]:
     """What a simulated number depends on. A hash tells apart checkouts of one version."""
-    core, digest = Path(__file__).parents[1], sha256()
-    for layer in ("model", "engine", "study"):
-        for path in sorted((core / layer).rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_text(encoding="utf-8").encode())
     return {
         "python": f"{sys.version_info.major}.{sys.version_info.minor}",
         **{name: version(name) for name in ("comorbid", "llvmlite", "numpy", "scipy")},
-        "comorbid's source": digest.hexdigest()[:12],
+        "comorbid's source": source.checksum()[:12],
     }
 
 
